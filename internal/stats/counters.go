@@ -1,0 +1,61 @@
+// Package stats holds the proxy's counters and serves them on the stats port,
+// in the JSON that nutcracker's monitoring tools read.
+package stats
+
+// Server counts one worker's traffic with one server. Connections and the
+// four queue fields are gauges; the others only grow.
+type Server struct {
+	EOF           int64 // backends that the server closed
+	Err           int64 // backends lost to an error
+	TimedOut      int64 // backends closed because a reply was overdue
+	Connections   int64 // backends open now
+	Requests      int64
+	RequestBytes  int64
+	Responses     int64
+	ResponseBytes int64
+	InQueue       int64 // requests waiting to be written
+	InQueueBytes  int64
+	OutQueue      int64 // requests written and waiting for their reply
+	OutQueueBytes int64
+}
+
+// Pool counts one worker's traffic in one pool. The fields are plain integers
+// because only that worker touches them; a reader has each worker Add its
+// counters to a sum.
+type Pool struct {
+	ClientEOF         int64    // clients that closed their end
+	ClientErr         int64    // clients lost to an error
+	ClientConnections int64    // clients connected now
+	ForwardErrors     int64    // requests failed without a server's reply
+	Fragments         int64    // parts that multi-key requests were split into
+	TotalConnections  int64    // clients accepted and backends established, ever
+	Servers           []Server // in the order of the pool's configuration
+}
+
+// Add adds other's counters to p's. p must have at least as many servers.
+func (p *Pool) Add(other *Pool) {
+	p.ClientEOF += other.ClientEOF
+	p.ClientErr += other.ClientErr
+	p.ClientConnections += other.ClientConnections
+	p.ForwardErrors += other.ForwardErrors
+	p.Fragments += other.Fragments
+	p.TotalConnections += other.TotalConnections
+	for i := range other.Servers {
+		p.Servers[i].add(&other.Servers[i])
+	}
+}
+
+func (s *Server) add(other *Server) {
+	s.EOF += other.EOF
+	s.Err += other.Err
+	s.TimedOut += other.TimedOut
+	s.Connections += other.Connections
+	s.Requests += other.Requests
+	s.RequestBytes += other.RequestBytes
+	s.Responses += other.Responses
+	s.ResponseBytes += other.ResponseBytes
+	s.InQueue += other.InQueue
+	s.InQueueBytes += other.InQueueBytes
+	s.OutQueue += other.OutQueue
+	s.OutQueueBytes += other.OutQueueBytes
+}
