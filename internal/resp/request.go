@@ -1,0 +1,96 @@
+// Package resp is the framing of the Redis protocol: it finds where requests
+// and replies end, in input that may be cut at any byte, and encodes the few
+// values that the proxy writes itself. It knows no command.
+package resp
+
+// A Request is one command as an array of bulk strings, the form in which it is
+// forwarded. It borrows the bytes it was parsed from. A worker reuses one
+// Request for all its clients.
+type Request struct {
+	raw     []byte
+	args    []span
+	bodyAt  uint32 // where the first argument's header begins
+	rewrite []byte // holds raw if the command came inline
+}
+
+type span struct{ start, end uint32 }
+
+// keptArgs is the largest argument index that a Request keeps between uses.
+const keptArgs = 4096
+
+// Len is the number of arguments, the command's name included.
+func (r *Request) Len() int { return len(r.args) }
+
+// Arg returns argument i; 0 is the command's name.
+func (r *Request) Arg(i int) []byte {
+	a := r.args[i]
+	return r.raw[a.start:a.end:a.end]
+}
+
+// Bytes returns the whole request.
+func (r *Request) Bytes() []byte { return r.raw }
+
+// Encoded returns the arguments from first up to but not including last, with
+// their framing.
+func (r *Request) Encoded(first, last int) []byte {
+	start := r.bodyAt
+	if first > 0 {
+		start = r.args[first-1].end + 2
+	}
+	return r.raw[start : r.args[last-1].end+2]
+}
+
+// Reset ends the borrow, and lets go of an index that an unusually long command grew.
+func (r *Request) Reset() {
+	r.raw = nil
+	if cap(r.args) > keptArgs {
+		r.args = nil
+	}
+}
+
+// Index points r at the array of bulk strings at the start of data and returns
+// its length, or 0 unless it is complete, not empty, and within limits.
+func (r *Request) Index(data []byte, limits *Limits) int {
+	data = data[:min(len(data), limits.RequestBytes)]
+	count, at := header(data, 0, '*')
+	// The shortest argument takes six bytes, so a count that data cannot hold
+	// never sizes the index.
+	if count <= 0 || count > limits.Args || count > len(data)/6 {
+		return 0
+	}
+	if count > cap(r.args) {
+		r.args = make([]span, max(count, min(2*count, keptArgs)))
+	}
+	r.args, r.bodyAt = r.args[:count], uint32(at)
+	for i := range r.args {
+		size, start := header(data, at, '$')
+		end := start + size
+		if size < 0 || size > limits.ArgBytes || end+1 >= len(data) || data[end] != '\r' || data[end+1] != '\n' {
+			return 0
+		}
+		r.args[i] = span{uint32(start), uint32(end)}
+		at = end + 2
+	}
+	r.raw = data[:at:at]
+	return at
+}
+
+// header reads a line of kind and a length of up to nine digits at data[at:],
+// and returns the length and the offset after the line. The length is -1 if
+// anything else is there, leading zeros included: Redis refuses them.
+func header(data []byte, at int, kind byte) (length, next int) {
+	if at+3 >= len(data) || data[at] != kind {
+		return -1, 0
+	}
+	first := at + 1
+	i := first
+	for ; i < len(data) && data[i]-'0' <= 9; i++ {
+		length = length*10 + int(data[i]-'0')
+	}
+	digits := i - first
+	if digits == 0 || digits > 9 || (digits > 1 && data[first] == '0') ||
+		i+1 >= len(data) || data[i] != '\r' || data[i+1] != '\n' {
+		return -1, 0
+	}
+	return length, i + 2
+}
