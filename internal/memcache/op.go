@@ -1,0 +1,73 @@
+// Package memcache frames memcached's text protocol.
+//
+// It has two duties. A request that it accepts gets exactly one reply from
+// memcached and leaves the connection in step, whatever the client sent: the
+// line to forward is rebuilt from the parsed values, never copied. A request
+// that it refuses gets the line that memcached 1.6 gives, or the same silence
+// under noreply, and the stream goes on where memcached's does.
+package memcache
+
+// Op is a command of the text protocol.
+type Op uint8
+
+// The commands. Retrievals come first and storage commands next, which
+// Retrieval and Storage rely on.
+const (
+	OpNone Op = iota // not a command that the proxy serves
+	OpGet
+	OpGets
+	OpGat
+	OpGats
+	OpSet
+	OpAdd
+	OpReplace
+	OpAppend
+	OpPrepend
+	OpCas
+	OpIncr
+	OpDecr
+	OpTouch
+	OpDelete
+	OpVersion
+	OpVerbosity
+	OpQuit
+)
+
+var opNames = [...]string{
+	OpNone: "none", OpGet: "get", OpGets: "gets", OpGat: "gat", OpGats: "gats",
+	OpSet: "set", OpAdd: "add", OpReplace: "replace", OpAppend: "append", OpPrepend: "prepend", OpCas: "cas",
+	OpIncr: "incr", OpDecr: "decr", OpTouch: "touch", OpDelete: "delete",
+	OpVersion: "version", OpVerbosity: "verbosity", OpQuit: "quit",
+}
+
+// String returns the command's name.
+func (o Op) String() string {
+	if int(o) >= len(opNames) {
+		o = OpNone
+	}
+	return opNames[o]
+}
+
+// Retrieval reports whether the command takes many keys and is answered by VALUE blocks and END.
+func (o Op) Retrieval() bool { return OpGet <= o && o <= OpGats }
+
+// Storage reports whether a data block follows the command's line.
+func (o Op) Storage() bool { return OpSet <= o && o <= OpCas }
+
+// touches reports whether a retrieval has an expiry before its keys.
+func (o Op) touches() bool { return o == OpGat || o == OpGats }
+
+func lookupOp(name []byte) Op {
+	switch string(name) { // the two that carry the traffic skip the search
+	case "get":
+		return OpGet
+	case "set":
+		return OpSet
+	}
+	for op := OpGets; op <= OpQuit; op++ {
+		if string(name) == opNames[op] {
+			return op
+		}
+	}
+	return OpNone
+}

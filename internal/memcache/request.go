@@ -1,0 +1,93 @@
+package memcache
+
+import (
+	"bytes"
+	"strconv"
+)
+
+// A Request is one parsed command. Its slices borrow from the bytes it was parsed from.
+type Request struct {
+	Op      Op
+	NoReply bool   // the client wants no reply, not even an error
+	Error   string // if not empty: the reply, with its CRLF, and nothing is forwarded
+
+	Key      []byte // the first key; nil for version, verbosity and quit
+	Keys     []byte // retrievals: every key, with one or more spaces between them; see NextKey
+	KeyCount int    // retrievals: 1 or more
+	Data     []byte // storage: the data block with its CRLF
+
+	// StaleKey is the key of a set that was refused for its size. memcached
+	// drops the old value then, lest it outlive its replacement, and the caller
+	// should delete it likewise. It is valid until the next Scan.
+	StaleKey []byte
+
+	flags      uint32
+	expiry     int32  // every negative expiry means "already expired" and is held as -1
+	number     uint64 // the cas unique, the delta or the verbosity level
+	blockBytes int    // the length of the data block with its CRLF, if one follows the line
+	source     *byte  // the request's first byte, if Scan saw it in one piece
+}
+
+// AppendLine appends the line that forwards a request other than a retrieval,
+// with CRLF and without noreply. A storage command's Data must follow it.
+func (r *Request) AppendLine(dst []byte) []byte {
+	dst = append(dst, r.Op.String()...)
+	if len(r.Key) > 0 {
+		dst = append(append(dst, ' '), r.Key...)
+	}
+	if r.Op.Storage() {
+		dst = appendUnsigned(dst, uint64(r.flags))
+		dst = r.appendExpiry(dst)
+		dst = appendUnsigned(dst, uint64(r.blockBytes-len(crlf)))
+	}
+	switch r.Op {
+	case OpCas, OpIncr, OpDecr, OpVerbosity:
+		dst = appendUnsigned(dst, r.number)
+	case OpTouch:
+		dst = r.appendExpiry(dst)
+	default:
+	}
+	return append(dst, crlf...)
+}
+
+// AppendPrefix appends what precedes the keys of a retrieval, such as "get" or
+// "gat 10". Any of the request's keys may follow, each after a space, then CRLF.
+func (r *Request) AppendPrefix(dst []byte) []byte {
+	dst = append(dst, r.Op.String()...)
+	if r.Op.touches() {
+		dst = r.appendExpiry(dst)
+	}
+	return dst
+}
+
+func (r *Request) appendExpiry(dst []byte) []byte {
+	if r.expiry < 0 {
+		return append(dst, " -1"...)
+	}
+	return appendUnsigned(dst, uint64(r.expiry))
+}
+
+func appendUnsigned(dst []byte, n uint64) []byte {
+	if n < 10 {
+		return append(dst, ' ', '0'+byte(n))
+	}
+	return strconv.AppendUint(append(dst, ' '), n, 10)
+}
+
+// NextKey splits the first key off a list separated by spaces. rest is empty
+// after the last key, and key is empty if there was none. Both borrow from keys.
+func NextKey(keys []byte) (key, rest []byte) {
+	keys = skipSpaces(keys)
+	end := bytes.IndexByte(keys, ' ')
+	if end < 0 {
+		return keys[:len(keys):len(keys)], nil
+	}
+	return keys[:end:end], skipSpaces(keys[end+1:])
+}
+
+func skipSpaces(b []byte) []byte {
+	for len(b) > 0 && b[0] == ' ' {
+		b = b[1:]
+	}
+	return b
+}
