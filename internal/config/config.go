@@ -1,0 +1,101 @@
+// Package config turns a nutcracker.yml file into a validated Config.
+//
+// A file that nutcracker accepts keeps its meaning here. Loading resolves no
+// name and opens no socket, and it reports all of a file's problems at once.
+package config
+
+import (
+	"io/fs"
+	"log/slog"
+	"net"
+	"strconv"
+	"time"
+
+	"nuthatch/internal/placement"
+)
+
+// A Config is one configuration file. Nothing in it changes after loading, so
+// any number of goroutines may share it.
+type Config struct {
+	Pools    []*Pool  // sorted by placement.CompareNames
+	Warnings []string // each begins "file:line: "
+}
+
+// A Pool is a listener and the servers behind it.
+type Pool struct {
+	Name      string
+	Listen    Listen
+	Servers   []Server // at least one, sorted by placement.CompareNames
+	Placement placement.Rule
+
+	Redis         bool // false means memcached
+	RedisAuth     Secret
+	RedisDB       int
+	RedisDBStrict bool
+
+	// Timeout is the deadline of each request; 0 means none.
+	Timeout time.Duration
+	// SilenceLimit fails a backend that owes replies and moves no byte for this
+	// long; 0 means never. It is set only when the file has no timeout key, so
+	// that a hung server cannot hold its clients for ever by default.
+	SilenceLimit time.Duration
+
+	Backlog      int
+	TCPKeepAlive bool
+	ReusePort    bool
+	Preconnect   bool
+
+	ClientConnections int // passing it is only logged; 0 means no threshold
+	MaxClients        int // enforced; 0 means no limit
+	ServerConnections int // for each server and worker, at least 1
+
+	AutoEjectHosts     bool
+	ServerFailureLimit int // at least 1
+	ServerRetryTimeout time.Duration
+
+	CrossShardFirstKey bool // route a command that spans servers by its first key
+	PartialReads       bool // a multi-get reports a failed server's keys as misses
+}
+
+// Listen is where a pool accepts clients.
+type Listen struct {
+	Network string      // "tcp" or "unix"
+	Address string      // as net.JoinHostPort writes it, or a path
+	Mode    fs.FileMode // of a unix socket; 0 leaves it to the umask
+}
+
+// A Server is one line of a pool's server list.
+type Server struct {
+	// Name is the node name. With Weight, it decides which keys the server owns.
+	Name   string
+	Weight uint32
+	Host   string // a name, or an IP address without brackets
+	Port   uint16
+	Path   string // of a unix socket; when it is set, Host and Port are not
+}
+
+// Address returns host:port, or the path of a unix socket.
+func (s Server) Address() string {
+	if s.Path != "" {
+		return s.Path
+	}
+	return net.JoinHostPort(s.Host, strconv.Itoa(int(s.Port)))
+}
+
+// A Secret is text that does not show when it is printed, logged or marshalled.
+// Converting it to a string reveals it.
+type Secret string
+
+const hidden = "(hidden)"
+
+// String hides the secret from fmt.
+func (Secret) String() string { return hidden }
+
+// GoString hides the secret from fmt's %#v.
+func (Secret) GoString() string { return hidden }
+
+// LogValue hides the secret from slog.
+func (Secret) LogValue() slog.Value { return slog.StringValue(hidden) }
+
+// MarshalText hides the secret from encoders.
+func (Secret) MarshalText() ([]byte, error) { return []byte(hidden), nil }

@@ -1,0 +1,73 @@
+package config
+
+import (
+	"slices"
+	"time"
+
+	"go.yaml.in/yaml/v3"
+)
+
+func defaultPool(name string) *Pool {
+	return &Pool{
+		Name:               name,
+		SilenceLimit:       time.Minute,
+		Backlog:            512,
+		ServerConnections:  1,
+		ServerFailureLimit: 2,
+		ServerRetryTimeout: 30 * time.Second,
+	}
+}
+
+func (l *loader) readPool(name, body *yaml.Node) *Pool {
+	pool := defaultPool(target(name).Value)
+	l.pool = pool.Name
+	defer func() { l.pool = "" }()
+
+	given := l.settings(body)
+	valid := map[string]bool{}
+	for _, key := range keys {
+		node, ok := given[key.name]
+		if !ok && key.example != "" {
+			l.errorf(name, "%s has no %s key; add one such as %s", quote(pool.Name), key.name, key.example)
+		}
+		before := l.errors.count
+		if ok {
+			key.set(pool, l.value(key.name, node))
+		}
+		valid[key.name] = l.errors.count == before
+	}
+	if node := given["redis_auth"]; node != nil && !pool.Redis && valid["redis"] {
+		l.errorf(node, "redis_auth is set in a memcached pool; add redis: true, or remove redis_auth")
+	}
+	if valid["listen"] {
+		l.claimListener(pool, given["listen"])
+	}
+	l.warnUnappliedDB(pool, given["redis_db"])
+	return pool
+}
+
+func (l *loader) claimListener(pool *Pool, at *yaml.Node) {
+	address := Listen{Network: pool.Listen.Network, Address: pool.Listen.Address}
+	if other, taken := l.listeners[address]; taken {
+		l.errorf(at, "listen address %s belongs to pool %s; give pool %s its own",
+			quote(address.Address), quote(other), quote(pool.Name))
+		return
+	}
+	l.listeners[address] = pool.Name
+}
+
+// warnUnappliedDB points out the two cases in which nutcracker ignores
+// redis_db. They are kept, since selecting the database would hide the data.
+func (l *loader) warnUnappliedDB(pool *Pool, at *yaml.Node) {
+	if !pool.Redis || pool.RedisDB == 0 || pool.RedisDBStrict {
+		return
+	}
+	const format = "redis_db: %d is not applied on %s, as in nutcracker: their data is in database 0; " +
+		"remove redis_db to keep using that data, or set redis_db_strict: true to select database %[1]d"
+	if pool.RedisAuth != "" && slices.ContainsFunc(pool.Servers, func(s Server) bool { return s.Path == "" }) {
+		l.warnf(at, format, pool.RedisDB, "servers that require the redis_auth password")
+	}
+	if slices.ContainsFunc(pool.Servers, func(s Server) bool { return s.Path != "" }) {
+		l.warnf(at, format, pool.RedisDB, "unix-socket servers")
+	}
+}
