@@ -14,6 +14,9 @@ const (
 	// maxIndent is how many spaces memcached allows before a long get.
 	maxIndent = 100
 
+	// nameWindow is how much of a line it takes to recognise a retrieval.
+	nameWindow = maxIndent + len("gets ")
+
 	// usualLineBytes holds any line with single spaces and no padded numbers. A
 	// scanner keeps a buffer of this size for reuse, but none that is larger.
 	usualLineBytes = 352
@@ -142,7 +145,7 @@ func (s *RequestScanner) scanLine(data []byte, limits *Limits, req *Request) (n 
 		return s.afterLine(data, n, 0, limits, req)
 	}
 
-	copied := min(n, max(0, maxIndent+len("gets ")-kept)) // enough to recognise a retrieval
+	copied := min(n, max(0, nameWindow-kept))
 	s.keep(data[:copied])
 	if op := retrievalAt(s.line); op != OpNone {
 		s.state, s.left = inGetLine, limits.requestBytes()-kept
@@ -231,6 +234,7 @@ func (s *RequestScanner) scanRetrieval(n int, ended bool, req *Request) Status {
 
 // retrievalAt returns the retrieval whose name, followed by a space, starts line, or OpNone.
 func retrievalAt(line []byte) Op {
+	line = line[:min(len(line), nameWindow)]
 	text := skipSpaces(line)
 	if end := bytes.IndexByte(text, ' '); end >= 0 && len(line)-len(text) <= maxIndent {
 		if op := lookupOp(text[:end]); op.Retrieval() {
