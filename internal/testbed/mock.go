@@ -1,0 +1,110 @@
+package testbed
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// A Mock is a server whose side of each conversation the test plays. It
+// answers health probes by itself, so that scripts hold only client traffic.
+type Mock struct {
+	Addr Addr
+
+	t        T
+	talking  chan *Conn
+	accepted atomic.Int64
+}
+
+// probes maps what a proxy asks to find out whether a server is alive to a
+// healthy answer.
+var probes = map[string]string{
+	Request("PING"): Pong,
+	"PING\r\n":      Pong,
+	"version\r\n":   "VERSION 1.6.0\r\n",
+}
+
+// StartMock listens on a free port of 127.0.0.1 until t ends.
+func StartMock(t T) *Mock {
+	t.Helper()
+	m := &Mock{Addr: TCP(t), t: t, talking: make(chan *Conn)}
+	listener, err := net.Listen(m.Addr.Network(), m.Addr.String())
+	Check(t, err)
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	running.Go(func() {
+		for {
+			socket, err := listener.Accept()
+			if err != nil {
+				return
+			}
+			m.accepted.Add(1)
+			c := &Conn{Socket: socket, Reader: bufio.NewReader(socket), t: t}
+			context.AfterFunc(ctx, c.Close)
+			running.Go(func() { m.greet(ctx, c) })
+		}
+	})
+	t.Cleanup(func() {
+		cancel()
+		_ = listener.Close()
+		running.Wait()
+	})
+	return m
+}
+
+// greet answers probes on c, and hands it to Next once anything else arrives.
+func (m *Mock) greet(ctx context.Context, c *Conn) {
+	for {
+		if _, err := c.Reader.Peek(1); err != nil {
+			c.Close()
+			return
+		}
+		if !answerProbe(c) {
+			break
+		}
+	}
+	select {
+	case m.talking <- c:
+	case <-ctx.Done():
+	}
+}
+
+// answerProbe counts on a probe being one small write, which loopback keeps whole.
+func answerProbe(c *Conn) bool {
+	received, _ := c.Reader.Peek(c.Reader.Buffered())
+	for probe, answer := range probes {
+		if bytes.HasPrefix(received, []byte(probe)) {
+			_, _ = c.Reader.Discard(len(probe))
+			_ = c.Write(answer) // a prober that left is noticed by the next read
+			return true
+		}
+	}
+	return false
+}
+
+// Next waits for a new connection that has a request to read.
+func (m *Mock) Next() *Conn {
+	m.t.Helper()
+	select {
+	case c := <-m.talking:
+		return c
+	case <-time.After(Patience):
+		m.t.Fatalf("waited %v for a request on a new connection to the mock", Patience)
+		return nil
+	}
+}
+
+// Expect waits for a new connection that starts with want.
+func (m *Mock) Expect(want string) *Conn {
+	m.t.Helper()
+	c := m.Next()
+	c.Expect(want)
+	return c
+}
+
+// Accepted returns how many connections the mock has had, probes included.
+func (m *Mock) Accepted() int { return int(m.accepted.Load()) }

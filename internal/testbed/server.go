@@ -1,0 +1,139 @@
+package testbed
+
+import (
+	"bufio"
+	"io"
+	"os"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// A Server is a real redis-server or memcached. After Kill, Restart brings it
+// back at the same address.
+type Server struct {
+	*Process
+	Addr Addr
+
+	command  Command
+	password string
+	ping     string
+}
+
+// ServerOptions adjusts a server. The zero value is a volatile one on a free
+// port of 127.0.0.1.
+type ServerOptions struct {
+	Addr     Addr
+	Password string // Redis only
+	Durable  bool   // Redis only: acknowledged writes survive Kill
+	Args     []string
+	Wrapper  Wrapper
+}
+
+func orFreePort(t T, addr Addr) Addr {
+	t.Helper()
+	if addr == (Addr{}) {
+		return TCP(t)
+	}
+	return addr
+}
+
+// StartRedis starts a redis-server and waits until it serves.
+func StartRedis(t T, o ServerOptions) *Server {
+	t.Helper()
+	addr := orFreePort(t, o.Addr)
+	args := []string{"--dir", Dir(t), "--save", "", "--port", strconv.Itoa(addr.Port)}
+	if addr.Path != "" {
+		args = append(args, "--unixsocket", addr.Path)
+	} else {
+		args = append(args, "--bind", addr.Host)
+	}
+	if o.Password != "" {
+		args = append(args, "--requirepass", o.Password)
+	}
+	if o.Durable {
+		args = append(args, "--appendonly", "yes", "--appendfsync", "always")
+	}
+	command := Command{Program: "redis-server", Args: append(args, o.Args...), Wrapper: o.Wrapper}
+	s := &Server{Addr: addr, command: command, password: o.Password, ping: Request("PING")}
+	s.start(t)
+	return s
+}
+
+// StartMemcached starts a memcached and waits until it serves.
+func StartMemcached(t T, o ServerOptions) *Server {
+	t.Helper()
+	addr := orFreePort(t, o.Addr)
+	args := []string{"-t", "1", "-U", "0"}
+	if addr.Path != "" {
+		args = append(args, "-s", addr.Path)
+	} else {
+		args = append(args, "-l", addr.Host, "-p", strconv.Itoa(addr.Port))
+	}
+	if os.Geteuid() == 0 {
+		args = append(args, "-u", "root") // it refuses to guess
+	}
+	command := Command{Program: "memcached", Args: append(args, o.Args...), Wrapper: o.Wrapper}
+	s := &Server{Addr: addr, command: command, ping: "version\r\n"}
+	s.start(t)
+	return s
+}
+
+// Restart kills the server if it runs, starts it again and waits until it serves.
+func (s *Server) Restart() {
+	s.t.Helper()
+	s.Kill()
+	s.start(s.t)
+}
+
+func (s *Server) start(t T) {
+	t.Helper()
+	s.Process = Start(t, s.command)
+	s.Await("a first reply", s.serves)
+}
+
+func (s *Server) serves() bool {
+	conn, err := s.Addr.Dial()
+	if err != nil {
+		return false
+	}
+	defer conn.Close()
+	_ = conn.SetDeadline(time.Now().Add(time.Second))
+	if _, err := io.WriteString(conn, s.ping); err != nil {
+		return false
+	}
+	line, err := bufio.NewReader(conn).ReadString('\n')
+	return err == nil && !strings.HasPrefix(line, "-LOADING")
+}
+
+// Dial connects straight to the server, and authenticates if it has a password.
+func (s *Server) Dial() *Conn {
+	s.t.Helper()
+	c := Dial(s.t, s.Addr)
+	if s.password != "" {
+		c.Want(OK, "AUTH", s.password)
+	}
+	return c
+}
+
+// Do runs one Redis command on a connection of its own.
+func (s *Server) Do(args ...string) string {
+	s.t.Helper()
+	c := s.Dial()
+	defer c.Close()
+	return c.Do(args...)
+}
+
+// Info returns a number from Redis's INFO, or 0 if it is not listed. The field
+// "cmdstat_NAME" gives the calls of that command.
+func (s *Server) Info(field string) int {
+	s.t.Helper()
+	_, rest, found := strings.Cut(s.Do("INFO", "everything"), "\n"+field+":")
+	if !found {
+		return 0
+	}
+	rest = strings.TrimPrefix(rest, "calls=")
+	n, err := strconv.Atoi(rest[:strings.IndexAny(rest, ",\r")])
+	Check(s.t, err)
+	return n
+}
