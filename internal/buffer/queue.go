@@ -74,19 +74,20 @@ func (q *Queue) link(c *chunk) {
 	q.tail = c
 }
 
-// Take moves all of from to the end of q. If from holds more than 64 KiB, or q
-// is empty, its bytes stay where they are.
+// Take moves all of from to the end of q. If from holds more than 64 KiB, its
+// bytes stay where they are.
 func (q *Queue) Take(p *Pool, from *Queue) {
-	switch {
-	case from.size == 0:
-	case q.size > 0 && from.size <= min(max(copyBytes, q.room()), maxGrowthBytes):
-		q.TakeFront(p, from, from.size)
-	default:
-		q.link(from.head)
-		q.tail = from.tail
-		q.size += from.size
-		*from = Queue{}
+	if from.size <= min(max(copyBytes, q.room()), maxGrowthBytes) {
+		for c := from.head; c != nil; c = c.next {
+			q.AppendRoomy(p, c.buf[c.start:], copyBytes)
+		}
+		from.Release(p)
+		return
 	}
+	q.link(from.head)
+	q.tail = from.tail
+	q.size += from.size
+	*from = Queue{}
 }
 
 // TakeFront copies the first n bytes of from to the end of q and discards them there.

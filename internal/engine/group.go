@@ -1,0 +1,94 @@
+package engine
+
+import (
+	"fmt"
+	"net/netip"
+	"sync/atomic"
+
+	"golang.org/x/sys/unix"
+
+	"nuthatch/internal/proxy"
+)
+
+// A Group is the running workers of one process. Any goroutine but theirs may
+// use it.
+type Group struct {
+	loops []*loop
+	turn  atomic.Uint64 // breaks ties between equally loaded workers
+}
+
+// Start runs each worker in a loop of its own, on an engine that Choose returned.
+func Start(kind Kind, workers []*proxy.Worker) (*Group, error) {
+	g := new(Group)
+	for _, w := range workers {
+		l, err := startLoop(kind, w)
+		if err != nil {
+			g.Stop()
+			return nil, fmt.Errorf("engine %s: %w", kind, err)
+		}
+		g.loops = append(g.loops, l)
+	}
+	g.Each((*proxy.Worker).Preconnect)
+	return g, nil
+}
+
+// Adopt takes an accepted non-blocking socket and gives it, as a client of the
+// pool with that index, to the worker that has the fewest.
+func (g *Group) Adopt(fd int, pool int) {
+	var peer proxy.Peer
+	if sockaddr, err := unix.Getpeername(fd); err == nil {
+		peer.AddrPort = addrPortOf(sockaddr)
+	}
+	l := g.leastLoaded()
+	l.arriving.Add(1)
+	posted := l.post(func() {
+		l.driver.adopt(fd, l.worker.Accept(pool, peer))
+		l.arriving.Add(-1)
+	})
+	if !posted {
+		_ = unix.Close(fd)
+	}
+}
+
+func (g *Group) leastLoaded() *loop {
+	first := int(g.turn.Add(1) % uint64(len(g.loops)))
+	best := g.loops[first]
+	for _, l := range g.loops {
+		if l.load() < best.load() {
+			best = l
+		}
+	}
+	return best
+}
+
+func addrPortOf(sockaddr unix.Sockaddr) netip.AddrPort {
+	switch a := sockaddr.(type) {
+	case *unix.SockaddrInet4:
+		return netip.AddrPortFrom(netip.AddrFrom4(a.Addr), uint16(a.Port))
+	case *unix.SockaddrInet6:
+		return netip.AddrPortFrom(netip.AddrFrom16(a.Addr).Unmap(), uint16(a.Port))
+	default:
+		return netip.AddrPort{}
+	}
+}
+
+// Each runs f on one worker after another, and returns when all have run it.
+// After Stop it does nothing.
+func (g *Group) Each(f func(*proxy.Worker)) {
+	done := make(chan struct{})
+	for _, l := range g.loops {
+		if l.post(func() { f(l.worker); done <- struct{}{} }) {
+			<-done
+		}
+	}
+}
+
+// Stop closes every connection and waits for the loops to end.
+func (g *Group) Stop() {
+	for _, l := range g.loops {
+		l.stop()
+	}
+	for _, l := range g.loops {
+		<-l.ended
+	}
+}

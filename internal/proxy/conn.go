@@ -1,0 +1,89 @@
+package proxy
+
+import (
+	"nuthatch/internal/buffer"
+	"nuthatch/internal/topology"
+)
+
+// A Conn is one socket as the core wants it to be. When Worker.NextChanged
+// returns it, the engine makes the real socket agree: it closes if Closing,
+// dials if there is no Socket yet, writes if Writing, and so on. Nothing need
+// have changed.
+type Conn struct {
+	// Socket is the engine's own record of the connection.
+	Socket any
+
+	worker  *Worker
+	client  *Client  // one of client and backend is set
+	backend *Backend // may have gone on to another Conn once this one is closing
+
+	// out stays in place until the engine calls Wrote or Closed, because the
+	// kernel may be reading it.
+	out buffer.Queue
+
+	nextChanged *Conn
+	changed     bool
+	reading     bool
+	writing     bool
+	finished    bool
+	closing     bool
+	closed      bool
+}
+
+// Closing reports whether the socket is to be closed, whatever is unwritten. The
+// engine calls Worker.Closed when it no longer uses the output.
+func (c *Conn) Closing() bool { return c.closing }
+
+// Addr is the address to dial for a Conn that has no Socket and is not Closing.
+func (c *Conn) Addr() topology.Addr { return c.backend.addr }
+
+// Reading reports whether input is wanted. Input that is already on its way is
+// accepted either way.
+func (c *Conn) Reading() bool { return c.reading }
+
+// Trickle reports whether memory is so short that input should come in single
+// reads of at most TrickleBytes.
+func (c *Conn) Trickle() bool {
+	return c.worker.memory.congested && c.client != nil && c.client != c.worker.uploads.client
+}
+
+// Writing reports whether there is output to write now.
+func (c *Conn) Writing() bool { return c.writing }
+
+// Output fills dst with the first pieces of the output and returns the part
+// filled. They borrow from c until Worker.Wrote or Worker.Closed.
+func (c *Conn) Output(dst [][]byte) [][]byte { return c.out.Segments(dst) }
+
+// Finished reports whether all output is written and no more will come, so that
+// the sending half of the socket is to be shut down.
+func (c *Conn) Finished() bool { return c.finished }
+
+// touch queues c for NextChanged.
+func (c *Conn) touch() {
+	if c.changed {
+		return
+	}
+	c.changed = true
+	w := c.worker
+	if w.lastChanged == nil {
+		w.firstChanged = c
+	} else {
+		w.lastChanged.nextChanged = c
+	}
+	w.lastChanged = c
+}
+
+// close asks the engine to close the socket. The output is as good as freed, so
+// it leaves the budget now: otherwise one shortage would close several clients.
+func (c *Conn) close() {
+	c.closing, c.reading, c.writing = true, false, false
+	c.outputPool().Charge(-c.out.Len())
+	c.touch()
+}
+
+func (c *Conn) outputPool() *buffer.Pool {
+	if c.client != nil {
+		return c.worker.replies
+	}
+	return c.worker.requests
+}

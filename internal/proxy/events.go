@@ -1,0 +1,101 @@
+package proxy
+
+// Accept begins a client of the pool with that index. peer names it in logs.
+func (w *Worker) Accept(pool int, peer Peer) *Conn {
+	return &w.pools[pool].accept(peer).conn
+}
+
+// Connected reports that c's dial succeeded.
+func (w *Worker) Connected(c *Conn) {
+	if !c.closing {
+		c.backend.connected()
+	}
+}
+
+// Received reports input. It borrows data for the call.
+func (w *Worker) Received(c *Conn, data []byte) {
+	switch {
+	case c.closing:
+		return
+	case c.client != nil:
+		c.client.received(data)
+	default:
+		c.backend.received(data)
+	}
+	w.checkMemory()
+}
+
+// Wrote reports that the first n bytes of c's output were written.
+func (w *Worker) Wrote(c *Conn, n int) {
+	if c.closing {
+		return
+	}
+	c.out.Discard(c.outputPool(), n)
+	c.writing = c.out.Len() > 0
+	if c.client != nil {
+		c.client.wrote()
+	} else if c.writing || c.backend.pending.Len() > 0 || c.backend.retiring {
+		c.touch()
+	}
+}
+
+// Ended reports that the peer will send no more.
+func (w *Worker) Ended(c *Conn) {
+	switch {
+	case c.closing:
+	case c.client != nil:
+		c.client.ended()
+	default:
+		c.backend.lost(failure{reason: reasonEOF, text: "Connection closed by server"})
+	}
+}
+
+// Failed reports that a dial, read or write failed. The core then asks for the
+// socket to be closed.
+func (w *Worker) Failed(c *Conn, err error) {
+	switch {
+	case c.closing:
+	case c.client != nil:
+		c.client.faulty = true
+		c.client.close()
+	default:
+		c.backend.lost(socketFailure(err))
+	}
+}
+
+// Review has NextChanged return c, for an engine that could not yet do all
+// that c asked.
+func (w *Worker) Review(c *Conn) { c.touch() }
+
+// Closed reports that the engine is done with a Conn that is Closing.
+func (w *Worker) Closed(c *Conn) {
+	c.closed = true
+	c.outputPool().Charge(c.out.Len())
+	c.out.Release(c.outputPool())
+}
+
+// NextChanged returns a connection that may want something new of the engine, or
+// nil. Events reported meanwhile can add to the list.
+func (w *Worker) NextChanged() *Conn {
+	for {
+		c := w.firstChanged
+		if c == nil {
+			return nil
+		}
+		if w.firstChanged = c.nextChanged; w.firstChanged == nil {
+			w.lastChanged = nil
+		}
+		// c still counts as changed while it settles, so it is not queued again.
+		switch {
+		case c.closing:
+		case c.client != nil:
+			c.client.settle()
+		default:
+			c.backend.settle()
+		}
+		c.changed, c.nextChanged = false, nil
+		if !c.closed {
+			return c
+		}
+	}
+}

@@ -1,0 +1,72 @@
+package proxy
+
+import (
+	"errors"
+	"strings"
+	"syscall"
+
+	"nuthatch/internal/stats"
+)
+
+// The reasons for which a backend fails, as the log names them.
+const (
+	reasonSocket     = "socket"
+	reasonEOF        = "eof"
+	reasonTimeout    = "timeout"
+	reasonGarbled    = "garbled"
+	reasonGreeting   = "greeting"
+	reasonUnresolved = "unresolved"
+	reasonLocal      = "local" // this host ran out of something; the server is not to blame
+)
+
+// InvalidReply is the error for a request whose reply made no sense.
+const InvalidReply = "Invalid reply from server"
+
+// A failure is why a backend connection ended.
+type failure struct {
+	reason string
+	text   string // for clients; nutcracker's wording where that says something
+	cause  error  // for the log, if there is more to say
+}
+
+var (
+	timedOut   = failure{reason: reasonTimeout, text: "Connection timed out"}
+	unresolved = failure{reason: reasonUnresolved, text: "Host is down"}
+
+	errUnasked = errors.New("a reply that no request is waiting for")
+)
+
+func garbled(cause error) failure {
+	return failure{reason: reasonGarbled, text: InvalidReply, cause: cause}
+}
+
+// socketFailure words err as the C library does.
+func socketFailure(err error) failure {
+	f := failure{reason: reasonSocket, text: err.Error()}
+	if errno, ok := errors.AsType[syscall.Errno](err); ok {
+		text := errno.Error()
+		f.text = strings.ToUpper(text[:1]) + text[1:]
+		if errno == syscall.EMFILE || errno == syscall.ENFILE || errno == syscall.ENOMEM {
+			f.reason = reasonLocal
+		}
+	}
+	return f
+}
+
+func (f failure) describe() string {
+	if f.cause != nil {
+		return f.cause.Error()
+	}
+	return f.text
+}
+
+func (f failure) count(s *stats.Server) {
+	switch f.reason {
+	case reasonEOF:
+		s.EOF++
+	case reasonTimeout:
+		s.TimedOut++
+	default:
+		s.Err++
+	}
+}

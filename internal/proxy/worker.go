@@ -1,0 +1,204 @@
+package proxy
+
+import (
+	"log/slog"
+	"math"
+	"math/rand/v2"
+	"sync/atomic"
+	"time"
+
+	"nuthatch/internal/buffer"
+	"nuthatch/internal/stats"
+)
+
+// Never is the deadline of a worker that has no timer.
+const Never = time.Duration(math.MaxInt64)
+
+// Options configure a Worker.
+type Options struct {
+	// Index numbers the workers that share Budget, from 0.
+	Index  int
+	Pools  []*Pool
+	Budget *buffer.Budget
+	Log    *slog.Logger
+	// Seed decides every random choice.
+	Seed uint64
+	// Poison overwrites freed buffers, for tests.
+	Poison bool
+}
+
+// A Worker serves its own clients over its own backends. All its methods, and
+// those of everything it hands out, are called from one goroutine. Times are
+// durations on the monotonic clock of topology.Now.
+type Worker struct {
+	index  int
+	log    *slog.Logger
+	random *rand.PCG
+	now    time.Duration
+	pools  []*workerPool
+
+	clients  []*Client  // Client.index is the position
+	backends []*Backend // Backend.index is the position
+
+	clientCount atomic.Int64 // len(clients), for other goroutines
+
+	firstChanged, lastChanged *Conn
+
+	budget            *buffer.Budget
+	limits            Limits
+	requests, replies *buffer.Pool
+	spareRequests     buffer.FreeList[Request]
+	spareSplits       buffer.FreeList[split]
+	memory            memoryState
+	uploads           uploadGate
+
+	// whole holds the request being served, if it arrived in pieces.
+	whole buffer.Queue
+	// scratch is for an error reply on its way into a queue.
+	scratch []byte
+
+	holding, throttled, lingering waitList
+
+	backendsDue time.Duration // no backend's deadline is earlier
+	sweepDue    time.Duration
+
+	draining bool
+	drained  func()
+}
+
+// NewWorker returns a worker with no connection.
+func NewWorker(o Options) *Worker {
+	w := &Worker{
+		index:       o.Index,
+		log:         o.Log,
+		random:      rand.NewPCG(o.Seed, uint64(o.Index)),
+		budget:      o.Budget,
+		limits:      limitsFor(o.Budget.Limit()),
+		requests:    buffer.NewPool(o.Budget, buffer.Requests),
+		replies:     buffer.NewPool(o.Budget, buffer.Replies),
+		holding:     waitList{delay: holdTime},
+		throttled:   waitList{delay: throttleTime},
+		lingering:   waitList{delay: lingerQuiet},
+		backendsDue: Never,
+		sweepDue:    Never,
+	}
+	w.requests.Poison, w.replies.Poison = o.Poison, o.Poison
+	for _, pool := range o.Pools {
+		w.pools = append(w.pools, newWorkerPool(w, pool))
+	}
+	w.checkMemory()
+	return w
+}
+
+// Begin starts a turn.
+func (w *Worker) Begin(now time.Duration) { w.now = now }
+
+// Preconnect dials the servers of the pools that ask for it.
+func (w *Worker) Preconnect() {
+	for _, p := range w.pools {
+		if p.config.Preconnect {
+			p.preconnect()
+		}
+	}
+}
+
+// Settle runs what is due. It follows the turn's events, so that a reply that
+// has arrived is never counted as late.
+func (w *Worker) Settle() {
+	for c := w.holding.popDue(w.now); c != nil; c = w.holding.popDue(w.now) {
+		c.batchAnswered = true
+	}
+	for c := w.throttled.popDue(w.now); c != nil; c = w.throttled.popDue(w.now) {
+		c.notReading = true
+	}
+	for c := w.lingering.popDue(w.now); c != nil; c = w.lingering.popDue(w.now) {
+		c.close()
+	}
+	if w.now >= w.backendsDue {
+		w.expireBackends()
+	}
+	if w.now >= w.sweepDue {
+		w.sweep()
+	}
+	w.checkMemory()
+	w.admitUploads()
+}
+
+// Deadline is when the next turn must begin even if no socket has news. It is
+// valid once NextChanged has returned nil.
+func (w *Worker) Deadline() time.Duration {
+	if w.sweepDue == Never && w.requests.Spare()+w.replies.Spare()+int64(w.spareRequests.Len()) > 0 {
+		w.sweepDue = w.now + sweepTime
+	}
+	return min(w.holding.due(), w.throttled.due(), w.lingering.due(),
+		w.backendsDue, w.sweepDue, w.memoryDue(), w.uploadsDue())
+}
+
+func (w *Worker) expireBackends() {
+	w.backendsDue = Never
+	for _, b := range w.backends {
+		if b.deadline() <= w.now {
+			b.expire()
+		}
+		w.backendsDue = min(w.backendsDue, b.deadline())
+	}
+}
+
+func (w *Worker) sweep() {
+	w.sweepDue = Never
+	w.requests.Trim()
+	w.replies.Trim()
+	w.spareRequests.Trim()
+	w.spareSplits.Trim()
+}
+
+// AddStats adds the worker's counters to sums, which is indexed like the pools.
+func (w *Worker) AddStats(sums []stats.Pool) {
+	for i, p := range w.pools {
+		sums[i].Add(&p.stats)
+	}
+	for _, b := range w.backends {
+		s := &sums[b.pool.index].Servers[b.server.index]
+		s.InQueue += int64(b.unsent.count)
+		s.InQueueBytes += int64(b.unsent.bytes)
+		s.OutQueue += int64(b.sent.count)
+		s.OutQueueBytes += int64(b.sent.bytes)
+	}
+}
+
+// Clients is the number of open clients. Any goroutine may call it.
+func (w *Worker) Clients() int64 { return w.clientCount.Load() }
+
+// ReadAheadBytes is how much memory the engine may set aside for reads.
+func (w *Worker) ReadAheadBytes() int { return int(w.budget.Share() / 16) }
+
+// Buffered is the number of bytes that the worker has charged to the budget.
+func (w *Worker) Buffered() int64 { return w.requests.InUse() + w.replies.InUse() }
+
+// Drain takes no further input, answers the requests already received, closes
+// each client when it is owed nothing, and calls done after the last.
+func (w *Worker) Drain(done func()) {
+	w.draining, w.drained = true, done
+	for _, c := range w.clients {
+		c.endInput()
+	}
+	w.checkDrained()
+}
+
+func (w *Worker) checkDrained() {
+	if done := w.drained; done != nil && len(w.clients) == 0 {
+		w.drained = nil
+		done()
+	}
+}
+
+// CloseAll gives up every connection, whatever it is owed.
+func (w *Worker) CloseAll() {
+	for len(w.clients) > 0 {
+		w.clients[len(w.clients)-1].close()
+	}
+	for _, b := range w.backends {
+		b.hangUp()
+		b.failAll("Proxy is shutting down")
+	}
+}
