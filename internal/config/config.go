@@ -1,6 +1,6 @@
 // Package config turns a nutcracker.yml file into a validated Config.
 //
-// A file that nutcracker accepts keeps its meaning here. Loading resolves no
+// A file that works in nutcracker keeps its meaning here. Loading resolves no
 // name and opens no socket, and it reports all of a file's problems at once.
 package config
 

@@ -43,6 +43,9 @@ func tcpListen(v value, text string) Listen {
 	case isBrokenIPv6(host):
 		v.reject("host:port, such as 127.0.0.1:22121 or [::1]:22121")
 	}
+	if host == "*" { // the C library's spelling of every interface
+		host = "0.0.0.0"
+	}
 	return Listen{Network: "tcp", Address: net.JoinHostPort(host, strconv.Itoa(int(port)))}
 }
 

@@ -26,13 +26,11 @@ func (l *loader) readPool(name, body *yaml.Node) *Pool {
 	given := l.settings(body)
 	valid := map[string]bool{}
 	for _, key := range keys {
-		node, ok := given[key.name]
-		if !ok && key.example != "" {
-			l.errorf(name, "%s has no %s key; add one such as %s", quote(pool.Name), key.name, key.example)
-		}
 		before := l.errors.count
-		if ok {
+		if node, ok := given[key.name]; ok {
 			key.set(pool, l.value(key.name, node))
+		} else if key.example != "" {
+			l.errorf(name, "%s is missing; add a line such as %s", key.name, key.example)
 		}
 		valid[key.name] = l.errors.count == before
 	}
@@ -49,8 +47,8 @@ func (l *loader) readPool(name, body *yaml.Node) *Pool {
 func (l *loader) claimListener(pool *Pool, at *yaml.Node) {
 	address := Listen{Network: pool.Listen.Network, Address: pool.Listen.Address}
 	if other, taken := l.listeners[address]; taken {
-		l.errorf(at, "listen address %s belongs to pool %s; give pool %s its own",
-			quote(address.Address), quote(other), quote(pool.Name))
+		l.errorf(at, "listen address %s belongs to pool %s; give each pool its own",
+			quote(address.Address), quote(other))
 		return
 	}
 	l.listeners[address] = pool.Name

@@ -64,39 +64,43 @@ func quoteBracketedAddresses(text string) string {
 	})
 }
 
+// noBreakSpace comes with text pasted from a web page.
+const noBreakSpace = "\u00A0"
+
 var yamlErrorPrefix = regexp.MustCompile(`^yaml: (line \d+: )?`)
 
 // explainSyntax rewords a YAML error. It shows nothing of the file, because the
 // broken line may hold a password.
 func explainSyntax(text string, err error) *note {
-	number, line := failingLine(text, err)
+	lines := strings.SplitAfter(strings.TrimSuffix(text, "\n"), "\n")
+	i := failingLine(lines, err)
 	cause := yamlErrorPrefix.ReplaceAllString(err.Error(), "")
-	indent := line[:len(line)-len(strings.TrimLeft(line, " \t\u00A0"))]
 	remedy := `check the indentation, put a space after "key:" and "-", and put a value with punctuation in quotes`
 	switch {
 	case strings.HasPrefix(cause, "unknown anchor"):
 		// The only error in which the library repeats text from the file.
 		cause = "an alias has no anchor"
 		remedy = `define the &anchor above it, or put a value that starts with "*" in quotes`
-	case strings.Contains(indent, "\t"):
+	case strings.HasPrefix(strings.TrimLeft(lines[i], " "), "\t"):
 		remedy = "indent with spaces, not tabs"
-	case strings.Contains(indent, "\u00A0"):
-		remedy = "indent with ordinary spaces, not no-break spaces"
+	case strings.Contains(lines[i], noBreakSpace):
+		remedy = "replace the no-break space (U+00A0) with an ordinary one"
+	case i > 0 && strings.Contains(lines[i-1], ":"+noBreakSpace):
+		// It turned that line into text, which YAML continues onto this one.
+		remedy = "replace the no-break space (U+00A0) on the line above with an ordinary one"
 	case strings.Contains(cause, "end of stream"):
 		remedy = "close the quote that opens here"
 	case strings.Contains(cause, "escape"):
 		remedy = "put a value with a backslash in single quotes"
 	}
-	return &note{line: number, text: "not valid YAML: " + cause + "; " + remedy}
+	return &note{line: i + 1, text: "not valid YAML: " + cause + "; " + remedy}
 }
 
-// failingLine finds the shortest run of lines from the top that fails with err.
-// The library's own line number is often missing, or that of the enclosing block.
-func failingLine(text string, err error) (number int, line string) {
-	lines := strings.SplitAfter(strings.TrimSuffix(text, "\n"), "\n")
-	i := sort.Search(len(lines)-1, func(i int) bool {
+// failingLine returns the index of the first line by which the file fails with
+// err. The library's own number is often missing, or that of the enclosing block.
+func failingLine(lines []string, err error) int {
+	return sort.Search(len(lines)-1, func(i int) bool {
 		_, headErr := parseYAML(strings.Join(lines[:i+1], ""))
 		return headErr != nil && headErr.Error() == err.Error()
 	})
-	return i + 1, lines[i]
 }

@@ -1,0 +1,6 @@
+# nutcracker refuses the document marker.
+---
+pool:
+  listen: 127.0.0.1:22121
+  servers:
+    - 192.0.2.1:6379:1
