@@ -1,0 +1,48 @@
+GOLANGCI_VERSION := 2.15.0
+CROSS_TARGETS    := linux/arm64 darwin/arm64 darwin/amd64 freebsd/amd64
+FUZZTIME         ?= 30s
+
+# Debian installs nutcracker in /usr/sbin, which only root has on its PATH.
+export PATH := $(PATH):/usr/sbin
+
+.PHONY: build test lint cross bench soak fuzz servers clean
+
+# The static binary, as ./nuthatch.
+build:
+	CGO_ENABLED=0 go build -trimpath -o nuthatch ./cmd/nuthatch
+
+# Every test, with the race detector. The end-to-end tests build the binary
+# themselves, so Go's test cache would not notice a change to it.
+test: servers
+	CGO_ENABLED=1 go test -race -count=1 -timeout 30m ./...
+
+lint:
+	@unformatted=$$(gofmt -l .) && [ -z "$$unformatted" ] || { echo "gofmt would change:" $$unformatted; exit 1; }
+	go build ./...
+	go vet ./...
+	scripts/golangci-lint.sh $(GOLANGCI_VERSION) run --allow-parallel-runners ./...
+
+cross:
+	@for target in $(CROSS_TARGETS); do \
+		echo "building for $$target"; \
+		CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} go build ./... || exit 1; \
+	done
+
+# PREDIXY=path adds that binary to the comparison; BENCHFLAGS=-h lists the other choices.
+bench: servers
+	go run ./bench $(if $(PREDIXY),-predixy '$(PREDIXY)') $(BENCHFLAGS)
+
+# A million seeds of the simulator.
+soak:
+	go test ./internal/sim -run TestSeeds -seeds 1000000 -timeout 0
+
+# Every fuzz target in turn, each for FUZZTIME.
+fuzz:
+	scripts/fuzz.sh $(FUZZTIME)
+
+# Installs what the tests and benchmarks run, if it is missing.
+servers:
+	@scripts/install-servers.sh
+
+clean:
+	rm -rf nuthatch bin
