@@ -18,6 +18,8 @@ type Mock struct {
 	t        T
 	talking  chan *Conn
 	accepted atomic.Int64
+	running  sync.WaitGroup
+	ended    <-chan struct{}
 }
 
 // probes maps what a proxy asks to find out whether a server is alive to a
@@ -35,8 +37,8 @@ func StartMock(t T) *Mock {
 	listener, err := net.Listen(m.Addr.Network(), m.Addr.String())
 	Check(t, err)
 	ctx, cancel := context.WithCancel(context.Background())
-	var running sync.WaitGroup
-	running.Go(func() {
+	m.ended = ctx.Done()
+	m.running.Go(func() {
 		for {
 			socket, err := listener.Accept()
 			if err != nil {
@@ -45,19 +47,19 @@ func StartMock(t T) *Mock {
 			m.accepted.Add(1)
 			c := &Conn{Socket: socket, Reader: bufio.NewReader(socket), t: t}
 			context.AfterFunc(ctx, c.Close)
-			running.Go(func() { m.greet(ctx, c) })
+			m.running.Go(func() { m.greet(c) })
 		}
 	})
 	t.Cleanup(func() {
 		cancel()
 		_ = listener.Close()
-		running.Wait()
+		m.running.Wait()
 	})
 	return m
 }
 
 // greet answers probes on c, and hands it to Next once anything else arrives.
-func (m *Mock) greet(ctx context.Context, c *Conn) {
+func (m *Mock) greet(c *Conn) {
 	for {
 		if _, err := c.Reader.Peek(1); err != nil {
 			c.Close()
@@ -69,7 +71,7 @@ func (m *Mock) greet(ctx context.Context, c *Conn) {
 	}
 	select {
 	case m.talking <- c:
-	case <-ctx.Done():
+	case <-m.ended:
 	}
 }
 
@@ -104,6 +106,21 @@ func (m *Mock) Expect(want string) *Conn {
 	c := m.Next()
 	c.Expect(want)
 	return c
+}
+
+// Serve takes the place of Next from now on: each new connection goes to
+// handle, on a goroutine of its own. handle returns when a read fails.
+func (m *Mock) Serve(handle func(*Conn)) {
+	m.running.Go(func() {
+		for {
+			select {
+			case c := <-m.talking:
+				m.running.Go(func() { handle(c) })
+			case <-m.ended:
+				return
+			}
+		}
+	})
 }
 
 // Accepted returns how many connections the mock has had, probes included.
