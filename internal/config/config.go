@@ -55,7 +55,35 @@ type Pool struct {
 
 	CrossShardFirstKey bool // route a command that spans servers by its first key
 	PartialReads       bool // a multi-get reports a failed server's keys as misses
+
+	// Command names are in lower case, with "script|flush" for a subcommand.
+	AllowCommands        []string
+	DenyCommands         []string
+	TransactionsPerShard bool // run a transaction that spans servers as one on each
+	ExclusiveConnections int  // for each server, all workers together; at least 1
+
+	Cluster      bool     // Servers are seeds, and Placement.Tag is "{}"
+	ClusterBus   bool     // only with Cluster
+	Sentinels    []Server // in file order; if there are any, each of Servers is named after its master
+	SentinelUser string
+	SentinelAuth Secret
+	ReadFrom     ReadFrom // ReadMaster unless the pool has Cluster or Sentinels
 }
+
+// ReadFrom says which servers of a shard answer commands that only read.
+type ReadFrom uint8
+
+// The choices of read_from.
+const (
+	ReadMaster        ReadFrom = iota
+	ReadPreferReplica          // the master only while no replica is healthy
+	ReadReplica                // never the master
+)
+
+var readFromNames = []string{ReadMaster: "master", ReadPreferReplica: "prefer_replica", ReadReplica: "replica"}
+
+// String returns the name that a configuration file uses.
+func (r ReadFrom) String() string { return readFromNames[r] }
 
 // Listen is where a pool accepts clients.
 type Listen struct {

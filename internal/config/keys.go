@@ -17,6 +17,7 @@ type key struct {
 	secret  bool   // no message may show the value
 }
 
+// keys are read in this order, so a setter can rely on those above it.
 var keys = []key{
 	{name: "listen", set: setListen, example: `"listen: 127.0.0.1:22121"`},
 	{name: "servers", set: setServers, example: `"servers: [127.0.0.1:6379:1]"`},
@@ -29,6 +30,7 @@ var keys = []key{
 		p.Placement.Distribution, _ = placement.ParseDistribution(v.oneOf(placement.DistributionNames()...))
 	}},
 	{name: "hash_tag", set: setHashTag},
+	{name: "pin_prefixes", set: setPins},
 	{name: "hash_bytes", set: func(p *Pool, v value) {
 		p.Placement.UnsignedBytes = v.oneOf("signed", "unsigned") == "unsigned"
 	}},
@@ -39,6 +41,22 @@ var keys = []key{
 	{name: "redis_auth", set: func(p *Pool, v value) { p.RedisAuth = v.password() }, secret: true},
 	{name: "redis_db", set: func(p *Pool, v value) { p.RedisDB = v.number(0) }},
 	{name: "redis_db_strict", set: func(p *Pool, v value) { p.RedisDBStrict = v.boolean() }},
+
+	{name: "allow_commands", set: setAllowCommands},
+	{name: "deny_commands", set: setDenyCommands},
+	{name: "transactions", set: func(p *Pool, v value) {
+		p.TransactionsPerShard = v.oneOf("single_shard", "per_shard") == "per_shard"
+	}},
+	{name: "exclusive_connections", set: func(p *Pool, v value) { p.ExclusiveConnections = v.number(1) }},
+
+	{name: "cluster", set: func(p *Pool, v value) { p.Cluster = v.boolean() }},
+	{name: "cluster_bus", set: func(p *Pool, v value) { p.ClusterBus = v.boolean() }},
+	{name: "sentinels", set: setSentinels},
+	{name: "sentinel_user", set: func(p *Pool, v value) { p.SentinelUser, _ = v.text("the name of a Sentinel ACL user") }},
+	{name: "sentinel_auth", set: func(p *Pool, v value) { p.SentinelAuth = v.password() }, secret: true},
+	{name: "read_from", set: func(p *Pool, v value) {
+		p.ReadFrom = ReadFrom(max(slices.Index(readFromNames, v.oneOf(readFromNames...)), 0))
+	}},
 
 	{name: "backlog", set: func(p *Pool, v value) { p.Backlog = v.number(0) }},
 	{name: "tcpkeepalive", set: func(p *Pool, v value) { p.TCPKeepAlive = v.boolean() }},
@@ -84,6 +102,14 @@ func setHashTag(p *Pool, v value) {
 			v.reject(want)
 		}
 		p.Placement.Tag = text
+	}
+}
+
+func setPins(p *Pool, v value) {
+	for item := range v.list(`a list of prefixes, such as ["bull:", "celery"]`) {
+		if prefix, ok := item.text("a prefix of one or more bytes, in quotes if it ends in a colon"); ok {
+			p.Placement.Pins = appendNew(p.Placement.Pins, prefix)
+		}
 	}
 }
 

@@ -60,7 +60,7 @@ const maxQuotedRunes = 120
 // A password can stray into other text: a missing space or wrong indentation
 // joins its line to a key or a value, and a URL carries one before the @.
 var (
-	afterPasswordKey = regexp.MustCompile(`(?is)(redis.?auth|password|requirepass)[^\w.-].*`)
+	afterPasswordKey = regexp.MustCompile(`(?is)(redis.?auth|sentinel.?auth|password|requirepass)[^\w.-].*`)
 	urlCredentials   = regexp.MustCompile(`(?s)^(\w+://)?.+@`)
 )
 

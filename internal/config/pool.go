@@ -9,12 +9,13 @@ import (
 
 func defaultPool(name string) *Pool {
 	return &Pool{
-		Name:               name,
-		SilenceLimit:       time.Minute,
-		Backlog:            512,
-		ServerConnections:  1,
-		ServerFailureLimit: 2,
-		ServerRetryTimeout: 30 * time.Second,
+		Name:                 name,
+		SilenceLimit:         time.Minute,
+		Backlog:              512,
+		ServerConnections:    1,
+		ServerFailureLimit:   2,
+		ServerRetryTimeout:   30 * time.Second,
+		ExclusiveConnections: 1024,
 	}
 }
 
@@ -34,9 +35,7 @@ func (l *loader) readPool(name, body *yaml.Node) *Pool {
 		}
 		valid[key.name] = l.errors.count == before
 	}
-	if node := given["redis_auth"]; node != nil && !pool.Redis && valid["redis"] {
-		l.errorf(node, "redis_auth is set in a memcached pool; add redis: true, or remove redis_auth")
-	}
+	combination{l, pool, given, valid}.check()
 	if valid["listen"] {
 		l.claimListener(pool, given["listen"])
 	}

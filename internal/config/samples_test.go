@@ -19,7 +19,7 @@ func pool(name, listen string, edit func(*Pool), servers ...Server) *Pool {
 	p := &Pool{
 		Name: name, Listen: Listen{Network: "tcp", Address: listen}, Servers: servers,
 		SilenceLimit: 60 * time.Second, Backlog: 512, ServerConnections: 1,
-		ServerFailureLimit: 2, ServerRetryTimeout: 30000 * ms,
+		ServerFailureLimit: 2, ServerRetryTimeout: 30000 * ms, ExclusiveConnections: 1024,
 	}
 	if strings.HasPrefix(listen, "/") {
 		p.Listen.Network = "unix"

@@ -64,10 +64,7 @@ func readServer(v value) (Server, bool) {
 
 // ParseServer reads one line of a server list. Its errors do not repeat the line.
 func ParseServer(line string) (server Server, err error) {
-	address, name, named := cutLast(line, " ")
-	if !named {
-		address, name, named = cutLast(line, "\t")
-	}
+	address, name, named := cutName(line)
 	if address = strings.TrimSpace(address); strings.HasPrefix(address, "/") {
 		server, err = parseUnixServer(address)
 	} else {
@@ -77,6 +74,34 @@ func ParseServer(line string) (server Server, err error) {
 		server.Name = name
 	}
 	return server, err
+}
+
+func cutName(line string) (address, name string, named bool) {
+	if address, name, named = cutLast(line, " "); named {
+		return address, name, true
+	}
+	return cutLast(line, "\t")
+}
+
+func setSentinels(p *Pool, v value) {
+	const want = "a list of one or more addresses, such as [10.0.0.1:26379, 10.0.0.2:26379]"
+	if v.node.Kind == yaml.SequenceNode && len(v.node.Content) == 0 {
+		v.reject(want)
+	}
+	const wantAddress = "host:port, with no weight or name"
+	for item := range v.list(want) {
+		text, ok := item.text(wantAddress)
+		hostText, portText, _ := cutLast(strings.TrimSpace(text), ":")
+		host, hostOK := parseHost(hostText)
+		port, portOK := parsePort(portText)
+		if hostOK && portOK && !isBrokenIPv6(host) {
+			sentinel := Server{Weight: 1, Host: host, Port: port}
+			sentinel.Name = sentinel.Address()
+			p.Sentinels = appendNew(p.Sentinels, sentinel)
+		} else if ok {
+			item.reject(wantAddress)
+		}
+	}
 }
 
 func parseUnixServer(address string) (Server, error) {

@@ -2,6 +2,7 @@ package config
 
 import (
 	"fmt"
+	"iter"
 	"math"
 	"slices"
 	"strconv"
@@ -66,6 +67,34 @@ func hasForeignTag(node *yaml.Node) bool {
 func (v value) word(want string) (string, bool) {
 	text, ok := v.text(want)
 	return strings.ToLower(strings.TrimSpace(text)), ok
+}
+
+// maxListItems bounds the lists that are searched from end to end.
+const maxListItems = 1024
+
+// list yields the items of a list, which may be empty.
+func (v value) list(want string) iter.Seq[value] {
+	return func(yield func(value) bool) {
+		switch {
+		case v.node.Kind != yaml.SequenceNode:
+			v.reject(want)
+		case len(v.node.Content) > maxListItems:
+			v.errorf("%s has %d items; want at most %d", v.key, len(v.node.Content), maxListItems)
+		default:
+			for _, item := range v.node.Content {
+				if v.loader.exhausted() || !yield(v.loader.value(v.key, item)) {
+					return
+				}
+			}
+		}
+	}
+}
+
+func appendNew[T comparable](list []T, item T) []T {
+	if slices.Contains(list, item) {
+		return list
+	}
+	return append(list, item)
 }
 
 func (v value) password() Secret {

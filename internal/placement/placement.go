@@ -22,6 +22,9 @@ type Rule struct {
 	// UnsignedBytes reads key bytes as 0 to 255, as nutcracker does on ARM,
 	// POWER and s390x. On x86 it reads them as -128 to 127.
 	UnsignedBytes bool
+	// Pins are prefixes, none empty. A key that starts with one goes where the
+	// longest such prefix would go if it were a key itself.
+	Pins []string
 }
 
 // A Node is a server as placement sees it. One that is ejected or has no
@@ -47,11 +50,13 @@ type Map struct {
 	// A hash is reduced by modulus before it is looked up in the ring. Zero
 	// leaves it as it is.
 	modulus uint32
+	slots   *[Slots]int32 // set in a Map from NewSlots, which has no ring
 }
 
 // New builds the Map for nodes, which may come in any order. It borrows nodes
 // for the call.
 func New(rule Rule, nodes []Node) *Map {
+	rule.Pins = longestFirst(rule.Pins)
 	m := &Map{rule: rule, live: liveNodes(nodes)}
 	if len(m.live) == 0 {
 		return m
@@ -65,6 +70,10 @@ func New(rule Rule, nodes []Node) *Map {
 		m.ring = newRing(points)
 	}
 	return m
+}
+
+func longestFirst(pins []string) []string {
+	return slices.SortedFunc(slices.Values(pins), func(a, b string) int { return CompareNames(b, a) })
 }
 
 func liveNodes(nodes []Node) []int {
@@ -84,10 +93,13 @@ func liveNodes(nodes []Node) []int {
 // Under Random no node owns a key, and Locate returns some live one. Use Pick
 // to spread requests.
 func (m *Map) Locate(key []byte) int {
+	if m.slots != nil {
+		return m.Owner(Slot(key))
+	}
 	if len(m.live) == 1 {
 		return m.live[0]
 	}
-	hash := m.rule.Hash.sum(m.rule.hashed(key), m.rule.UnsignedBytes)
+	hash := m.rule.Hash.sum(m.Hashed(key), m.rule.UnsignedBytes)
 	if m.ring.points == nil {
 		return m.Pick(uint64(hash))
 	}
@@ -106,18 +118,39 @@ func (m *Map) Pick(random uint64) int {
 	return m.live[random%uint64(len(m.live))]
 }
 
-// hashed returns the part of key that decides its place, borrowed from key.
-// Only the first opening byte counts, even if the tag that it opens is empty.
+// Hashed returns the part of key that decides its place, borrowed from key: its
+// pinned prefix, its tag or all of it. Keys with equal parts stay together
+// however the nodes change.
+func (m *Map) Hashed(key []byte) []byte {
+	if len(m.rule.Pins) == 0 && m.rule.Tag == "" {
+		return key
+	}
+	return m.rule.hashed(key)
+}
+
+// hashed needs r.Pins sorted longest first.
 func (r *Rule) hashed(key []byte) []byte {
+	for _, pin := range r.Pins {
+		if len(key) >= len(pin) && string(key[:len(pin)]) == pin {
+			key = key[:len(pin)]
+			break
+		}
+	}
 	if len(r.Tag) != 2 {
 		return key
 	}
-	open := bytes.IndexByte(key, r.Tag[0])
+	return tagged(key, r.Tag[0], r.Tag[1])
+}
+
+// tagged returns key's tag, or key if it has none. Only the first opening byte
+// counts, even if the tag that it opens is empty.
+func tagged(key []byte, opening, closing byte) []byte {
+	open := bytes.IndexByte(key, opening)
 	if open < 0 {
 		return key
 	}
 	rest := key[open+1:]
-	if length := bytes.IndexByte(rest, r.Tag[1]); length > 0 {
+	if length := bytes.IndexByte(rest, closing); length > 0 {
 		return rest[:length]
 	}
 	return key

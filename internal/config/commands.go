@@ -1,0 +1,58 @@
+package config
+
+import (
+	"slices"
+	"strings"
+
+	"nuthatch/internal/command"
+)
+
+var (
+	// These are refused unless allow_commands lists them.
+	guardedRedis     = []string{"keys", "flushdb", "flushall"}
+	guardedMemcached = []string{"flush_all"}
+
+	memcachedCommands = []string{
+		"get", "gets", "gat", "gats", "set", "add", "replace", "append", "prepend", "cas", "delete", "incr", "decr",
+		"touch", "mg", "ms", "md", "ma", "me", "mn", "version", "verbosity", "stats", "flush_all", "quit",
+	}
+)
+
+func setAllowCommands(p *Pool, v value) {
+	guarded := guardedMemcached
+	if p.Redis {
+		guarded = guardedRedis
+	}
+	for item := range v.list("a list of commands, such as [" + strings.Join(guarded, ", ") + "]") {
+		p.AllowCommands = appendNew(p.AllowCommands, item.oneOf(guarded...))
+	}
+}
+
+func setDenyCommands(p *Pool, v value) {
+	const want = `a command, or a command and a subcommand such as "script flush"`
+	for item := range v.list("a list of commands") {
+		text, ok := item.word(want)
+		if !ok {
+			continue
+		}
+		words := strings.Fields(strings.ReplaceAll(text, "|", " "))
+		name := strings.Join(words, "|")
+		switch {
+		case len(words) == 0 || len(words) > 2:
+			item.reject(want)
+		case slices.Contains(p.AllowCommands, name):
+			item.errorf("%s is in both allow_commands and deny_commands; keep one of the two", item)
+		case !p.Redis && !slices.Contains(memcachedCommands, name):
+			item.warnf("deny_commands has %s, which is not a memcached command%s", item, suggest(name, memcachedCommands))
+		case p.Redis && !isRedisCommand(words):
+			item.warnf("deny_commands has %s, which is not a command of Redis %s; check the spelling, "+
+				"unless a module or a later version adds it", item, command.RedisVersion)
+		}
+		p.DenyCommands = appendNew(p.DenyCommands, name)
+	}
+}
+
+func isRedisCommand(words []string) bool {
+	c := command.Lookup([]byte(words[0]))
+	return c != nil && (len(words) == 1 || c.Subcommand([]byte(words[1])) != nil)
+}
