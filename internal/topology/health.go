@@ -2,6 +2,7 @@ package topology
 
 import (
 	"cmp"
+	"log/slog"
 	"slices"
 	"time"
 )
@@ -25,54 +26,75 @@ const (
 	maxFlapWait   = 5 * time.Minute
 )
 
+// health is a server's record of failures and probes.
+type health struct {
+	lastFailureAt time.Duration
+	probeAt       time.Duration // meaningful while route.Down is set
+	probeGap      time.Duration // between the last probe and the next
+
+	ejected    bool          // its keys are on other servers; route.Down is set too
+	ejectedAt  time.Duration // 0 if never
+	ejectedFor time.Duration // the wait before the first probe, last time
+	returnedAt time.Duration
+}
+
 // Answered records that server replied, which ends its run of failures. It is
 // on the request path, and writes to shared memory only after a failure.
 func (p *Pool) Answered(server int) {
-	if count := &p.failures[server]; count.Load() != 0 {
+	if count := p.Table().Routes[server].failures; count.Load() != 0 {
 		count.Store(0)
 	}
 }
 
 // Failed records that a dial to server failed, or that a backend which owed
-// replies was lost. The attempt began at since, and text is what clients were told.
+// replies was lost. The attempt began at since, and text is what clients were
+// told. It implies Refresh.
 //
 // An attempt that began before the last counted failure is not counted: it is
 // the same outage, seen on another connection. At server_failure_limit the
 // server is ejected or marked down, and Table shows that when Failed returns.
 func (p *Pool) Failed(server int, since, now time.Duration, text string) {
-	wait, out := p.countFailure(server, since, now, text)
-	switch {
-	case out && p.cfg.AutoEjectHosts:
-		p.serverLog(server).Warn("server ejected", "reason", text, "retry_after", wait)
-	case out:
-		p.serverLog(server).Warn("server down", "reason", text)
-	}
-}
-
-// countFailure reports whether this failure took the server out of use, and how
-// long it is until the first probe.
-func (p *Pool) countFailure(server int, since, now time.Duration, text string) (wait time.Duration, out bool) {
+	defer p.Refresh()
 	p.mu.Lock()
-	defer p.mu.Unlock()
-	s := &p.servers[server]
+	defer p.unlock()
+	s := p.servers[server]
 	if s.route.Down != "" || since < s.lastFailureAt {
-		return 0, false
+		return
 	}
 	s.lastFailureAt = now
 	s.name.suspect()
-	if int(p.failures[server].Add(1)) < p.cfg.ServerFailureLimit {
-		return 0, false
+	if int(s.route.failures.Add(1)) < p.cfg.ServerFailureLimit {
+		return
 	}
-	wait = minDownProbeGap
-	if p.cfg.AutoEjectHosts {
+	s.route.Down, s.route.DownAt = cmp.Or(text, "Host is down"), now
+	s.probeGap = minDownProbeGap
+	wait := minDownProbeGap
+	if p.ejects(s) {
 		wait = s.eject(now, p.cfg.ServerRetryTimeout)
 		p.ejections++
+		p.placeLines()
+		p.noteServer(slog.LevelWarn, "server ejected", s, "reason", text, "retry_after", wait)
+	} else {
+		p.noteServer(slog.LevelWarn, "server down", s, "reason", text)
 	}
-	s.route.Down = cmp.Or(text, "Host is down")
-	s.probeGap = minDownProbeGap
 	s.scheduleProbe(now + wait)
-	p.publishHealth()
-	return wait, true
+	p.publish()
+}
+
+func (p *Pool) ejects(s *server) bool { return p.cfg.AutoEjectHosts && s.weight > 0 }
+
+// applyEjectionPolicy follows a change of auto_eject_hosts for a server that is out of use.
+func (p *Pool) applyEjectionPolicy(s *server, now time.Duration) {
+	if !s.wantsProbe() || s.ejected == p.ejects(s) {
+		return
+	}
+	if s.ejected {
+		s.ejected = false
+		s.scheduleProbe(now)
+	} else {
+		s.scheduleProbe(now + s.eject(now, p.cfg.ServerRetryTimeout))
+		p.ejections++
+	}
 }
 
 // eject notes an ejection and returns how long it lasts at least.
@@ -83,7 +105,7 @@ func (s *server) eject(now, retryTimeout time.Duration) time.Duration {
 		longest := min(maxFlapFactor*max(retryTimeout, minEjectedProbeGap), maxFlapWait)
 		wait = max(min(max(2*s.ejectedFor, minEjectedProbeGap), longest), retryTimeout)
 	}
-	s.ejectedAt, s.ejectedFor = max(now, 1), wait
+	s.ejected, s.ejectedAt, s.ejectedFor = true, max(now, 1), wait
 	return wait
 }
 
@@ -92,14 +114,22 @@ func (s *server) scheduleProbe(at time.Duration) {
 	s.wake.raise()
 }
 
+func (s *server) wantsProbe() bool { return s.route.Down != "" && !s.route.Gone && !s.sentinel.waiting }
+
+// putInUse clears what failures have set. If s was ejected, the keys must be placed again.
+func (s *server) putInUse() {
+	s.route.Down, s.route.DownAt, s.ejected = "", 0, false
+	s.route.failures.Store(0)
+}
+
 // Ejections returns how often a server was ejected, and when each one last was
 // (0 if never).
 func (p *Pool) Ejections() (count uint64, lastAt []time.Duration) {
-	lastAt = make([]time.Duration, len(p.servers))
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for i := range p.servers {
-		lastAt[i] = p.servers[i].ejectedAt
+	lastAt = make([]time.Duration, len(p.servers))
+	for i, s := range p.servers {
+		lastAt[i] = s.ejectedAt
 	}
 	return p.ejections, lastAt
 }
@@ -110,8 +140,8 @@ func (p *Pool) Ejections() (count uint64, lastAt []time.Duration) {
 func (p *Pool) ProbeDue(server int) (at time.Duration, wanted bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	s := &p.servers[server]
-	return s.probeAt, s.route.Down != "" && len(s.route.Addrs) > 0
+	s := p.servers[server]
+	return s.probeAt, s.wantsProbe() && len(s.route.Addrs) > 0
 }
 
 // ProbeFailed records that none of server's addresses answered, and schedules
@@ -119,11 +149,11 @@ func (p *Pool) ProbeDue(server int) (at time.Duration, wanted bool) {
 func (p *Pool) ProbeFailed(server int, now time.Duration) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	s := &p.servers[server]
-	if s.route.Down == "" {
+	s := p.servers[server]
+	if !s.wantsProbe() {
 		return
 	}
-	if p.cfg.AutoEjectHosts {
+	if s.ejected {
 		s.probeGap = min(max(p.cfg.ServerRetryTimeout, minEjectedProbeGap), maxEjectedProbeGap)
 	} else {
 		s.probeGap = min(2*s.probeGap, maxDownProbeGap)
@@ -135,23 +165,22 @@ func (p *Pool) ProbeFailed(server int, now time.Duration) {
 // ProbeSucceeded puts server back in use, with addr as the first address to
 // try. If addr has stopped being one of its addresses, the probe stays due.
 func (p *Pool) ProbeSucceeded(server int, addr Addr, now time.Duration) {
-	if p.restore(server, addr, now) {
-		p.serverLog(server).Info("server up")
-	}
-}
-
-func (p *Pool) restore(server int, addr Addr, now time.Duration) bool {
 	p.mu.Lock()
-	defer p.mu.Unlock()
-	s := &p.servers[server]
+	defer p.unlock()
+	s := p.servers[server]
 	addrs := s.route.Addrs
 	i := slices.Index(addrs, addr)
-	if s.route.Down == "" || i < 0 {
-		return false
+	if !s.wantsProbe() || i < 0 {
+		return
 	}
-	s.route = Route{Addrs: slices.Concat(addrs[i:i+1], addrs[:i], addrs[i+1:])}
+	s.route.Addrs = slices.Concat(addrs[i:i+1], addrs[:i], addrs[i+1:])
 	s.returnedAt = now
-	p.failures[server].Store(0)
-	p.publishHealth()
-	return true
+	wasEjected := s.ejected
+	s.putInUse()
+	if wasEjected {
+		p.placeLines()
+	}
+	s.doubtSync() // it may have restarted with no data
+	p.noteServer(slog.LevelInfo, "server up", s)
+	p.publish()
 }

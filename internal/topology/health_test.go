@@ -88,8 +88,9 @@ func passProbe(p *Pool, now time.Duration) { p.ProbeSucceeded(0, p.Table().Route
 
 func TestLiteralAddressesAreRoutedAtOnce(t *testing.T) {
 	p, _ := newPool(t, "", "127.0.0.1:1", "[::1]:2", "::ffff:127.0.0.1:3", "/a.sock", "cache.test:4")
-	if got, want := fmt.Sprint(p.Table().Routes), "[{[127.0.0.1:1] } {[[::1]:2] } {[127.0.0.1:3] } {[/a.sock] } {[] }]"; got != want {
-		t.Errorf("routes %s, want %s", got, want)
+	for server, want := range []string{"[127.0.0.1:1]", "[[::1]:2]", "[127.0.0.1:3]", "[/a.sock]", "[]"} {
+		expectAddrs(t, p, server, want)
+		expectDown(t, p, server, "")
 	}
 	if got := p.Hosts(); !slices.Equal(got, []string{"cache.test"}) {
 		t.Errorf("hosts to look up: %v", got)

@@ -5,136 +5,120 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
+
+	"nuthatch/internal/config"
 )
 
-const (
-	// startWait bounds how long slow DNS can delay the start.
-	startWait     = 2 * time.Second
-	lookupTimeout = 15 * time.Second
-)
+// startWait bounds how long slow DNS, nodes or sentinels can delay a start or a reload.
+const startWait = 2 * time.Second
 
 // A Resolver looks up host names. A *net.Resolver is one.
 type Resolver interface {
 	LookupNetIP(ctx context.Context, network, host string) ([]netip.Addr, error)
 }
 
-// A Monitor runs the lookups and probes that pools ask for. Each name and each
-// server has its own goroutine, so one that hangs delays no other. That of a
-// healthy server is parked with no timer.
+// A Monitor does the slow work that pools ask for. Each name, server and
+// sentinel has its own goroutine, so one that hangs delays no other. That of a
+// healthy server is parked with no timer. Any goroutine may call its methods.
 type Monitor struct {
 	log      *slog.Logger
 	resolver Resolver
-	cancel   context.CancelFunc
-	running  sync.WaitGroup
+
+	mu      sync.Mutex
+	watches map[*Pool]*watch // nil once stopped
 }
 
-// StartMonitor watches pools with the system's resolver. It returns when the
-// first lookup of every name has ended, or after two seconds. A pool must have
-// no other running Monitor.
+// StartMonitor watches pools with the system's resolver, and waits as Add does.
 func StartMonitor(pools []*Pool, log *slog.Logger) *Monitor {
 	return StartMonitorWith(net.DefaultResolver, pools, log)
 }
 
 // StartMonitorWith is StartMonitor with another resolver.
 func StartMonitorWith(resolver Resolver, pools []*Pool, log *slog.Logger) *Monitor {
-	ctx, cancel := context.WithCancel(context.Background())
-	m := &Monitor{log: log, resolver: resolver, cancel: cancel}
-	var firstLookups []chan struct{}
-	for _, pool := range pools {
-		for server := range pool.servers {
-			m.running.Go(func() { m.watchServer(ctx, pool, server) })
-		}
-		for _, host := range pool.Hosts() {
-			done := make(chan struct{})
-			firstLookups = append(firstLookups, done)
-			m.running.Go(func() {
-				m.lookUp(ctx, pool, host)
-				close(done)
-				m.watchName(ctx, pool, host)
-			})
-		}
-	}
-	patience, stop := context.WithTimeout(ctx, startWait)
-	defer stop()
-	for _, done := range firstLookups {
-		select {
-		case <-done:
-		case <-patience.Done():
-		}
-	}
+	m := &Monitor{log: log, resolver: resolver, watches: map[*Pool]*watch{}}
+	m.Add(pools...)
 	return m
 }
 
-// Stop abandons the lookups and probes in progress, and waits for the
-// goroutines to end.
-func (m *Monitor) Stop() {
-	m.cancel()
-	m.running.Wait()
-}
-
-func (m *Monitor) watchName(ctx context.Context, pool *Pool, host string) {
-	due := func() (time.Duration, bool) { return pool.LookupDue(host), true }
-	for waitUntil(ctx, due, pool.names[host].wake) {
-		m.lookUp(ctx, pool, host)
+// Add watches more pools, which must have no other running Monitor. It returns
+// when the first attempt at each lookup and discovery has ended, or after two
+// seconds.
+func (m *Monitor) Add(pools ...*Pool) {
+	var added []*watch
+	m.mu.Lock()
+	for _, pool := range pools {
+		if m.watches != nil && m.watches[pool] == nil {
+			m.watches[pool] = startWatch(m, pool)
+			added = append(added, m.watches[pool])
+		}
 	}
-}
-
-func (m *Monitor) lookUp(ctx context.Context, pool *Pool, host string) {
-	limited, cancel := context.WithTimeout(ctx, lookupTimeout)
+	m.mu.Unlock()
+	patience, cancel := context.WithTimeout(context.Background(), startWait)
 	defer cancel()
-	ips, err := m.resolver.LookupNetIP(limited, "ip", host)
-	switch {
-	case ctx.Err() != nil:
-		// Being stopped says nothing about the name.
-	case err != nil:
-		pool.LookupFailed(host, err, Now())
-	default:
-		pool.Resolved(host, ips, Now())
+	for _, w := range added {
+		w.awaitStart(patience)
 	}
 }
 
-func (m *Monitor) watchServer(ctx context.Context, pool *Pool, server int) {
-	due := func() (time.Duration, bool) { return pool.ProbeDue(server) }
-	for waitUntil(ctx, due, pool.servers[server].wake) {
-		m.probeServer(ctx, pool, server)
+// Reconfigure is pool.Reconfigure, after up to two seconds of looking up the
+// host names that are new in cfg, so that their servers have addresses from
+// the first request.
+func (m *Monitor) Reconfigure(pool *Pool, cfg *config.Pool) {
+	patience, cancel := context.WithTimeout(context.Background(), startWait)
+	defer cancel()
+	hosts := newHosts(pool, cfg)
+	found := make([][]netip.Addr, len(hosts))
+	var lookups sync.WaitGroup
+	for i, host := range hosts {
+		// A name that fails is left to the pool's own lookups, which report it.
+		lookups.Go(func() { found[i], _ = m.resolver.LookupNetIP(patience, "ip", host) })
+	}
+	lookups.Wait()
+	resolved := map[string][]netip.Addr{}
+	for i, ips := range found {
+		if len(ips) > 0 {
+			resolved[hosts[i]] = ips
+		}
+	}
+	pool.ReconfigureAt(cfg, resolved, Now())
+}
+
+// newHosts returns the names that pool will need looked up under cfg, and does not yet.
+func newHosts(pool *Pool, cfg *config.Pool) (hosts []string) {
+	if cfg.Cluster || len(cfg.Sentinels) > 0 {
+		return nil // their lines are only seeds and hints
+	}
+	known := pool.Hosts()
+	for _, line := range cfg.Servers {
+		if _, err := netip.ParseAddr(line.Host); err != nil && line.Path == "" && !slices.Contains(known, line.Host) {
+			hosts = append(hosts, line.Host)
+		}
+	}
+	slices.Sort(hosts)
+	return slices.Compact(hosts)
+}
+
+// Remove stops watching pool, and waits for its goroutines to end.
+func (m *Monitor) Remove(pool *Pool) {
+	m.mu.Lock()
+	w := m.watches[pool]
+	delete(m.watches, pool)
+	m.mu.Unlock()
+	if w != nil {
+		w.stop()
 	}
 }
 
-func (m *Monitor) probeServer(ctx context.Context, pool *Pool, server int) {
-	for _, addr := range pool.Table().Routes[server].Addrs {
-		err := probe(ctx, pool.cfg, addr)
-		if ctx.Err() != nil {
-			return
-		}
-		if err == nil {
-			pool.ProbeSucceeded(server, addr, Now())
-			return
-		}
-		m.log.Debug("probe failed", "pool", pool.cfg.Name, "server", pool.cfg.Servers[server].Name,
-			"address", addr.String(), "error", err)
+// Stop abandons the work in progress, and waits for the goroutines to end.
+func (m *Monitor) Stop() {
+	m.mu.Lock()
+	watches := m.watches
+	m.watches = nil
+	m.mu.Unlock()
+	for _, w := range watches {
+		w.stop()
 	}
-	pool.ProbeFailed(server, Now())
-}
-
-// waitUntil sleeps until the time that due gives, and asks again whenever wake
-// is raised. It returns false when ctx has ended.
-func waitUntil(ctx context.Context, due func() (time.Duration, bool), wake signal) bool {
-	for ctx.Err() == nil {
-		var timer <-chan time.Time
-		if at, wanted := due(); wanted {
-			wait := at - Now()
-			if wait <= 0 {
-				return true
-			}
-			timer = time.After(wait)
-		}
-		select {
-		case <-timer:
-		case <-wake:
-		case <-ctx.Done():
-		}
-	}
-	return false
 }

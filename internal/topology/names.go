@@ -2,14 +2,16 @@ package topology
 
 import (
 	"errors"
+	"log/slog"
 	"maps"
+	"math"
 	"net/netip"
 	"slices"
 	"time"
 )
 
 const (
-	refreshInterval = 30 * time.Second
+	lookupInterval = 30 * time.Second
 	// minLookupGap limits how often a failing server causes a lookup.
 	minLookupGap = time.Second
 	// A failed lookup is repeated after a gap that doubles between these bounds.
@@ -19,22 +21,46 @@ const (
 
 // A name is a host name that one or more of a pool's servers use. Pool.mu guards it.
 type name struct {
-	servers    []int
+	servers    []*server
+	ips        []netip.Addr // from the last lookup that succeeded
 	lookedUpAt time.Duration
 	lookupAt   time.Duration
 	retryGap   time.Duration // 0 unless the last lookup failed
 	wake       signal        // lookupAt moved closer
 }
 
-func (p *Pool) addName(host string, server int) *name {
-	n := p.names[host]
+// addName makes s follow its host name, starting with the addresses already known.
+func (p *Pool) addName(s *server) {
+	n := p.names[s.at.host]
 	if n == nil {
 		n = &name{wake: newSignal()}
-		p.names[host] = n
+		p.names[s.at.host] = n
+		p.roster.raise()
 	}
-	n.servers = append(n.servers, server)
-	return n
+	n.servers = append(n.servers, s)
+	s.name, s.route.Addrs = n, updateAddrs(nil, n.ips, s.at.port)
 }
+
+// dropName undoes addName. A name that no server uses is forgotten by
+// pruneNames, so that it survives a change in which one server leaves it and
+// another joins.
+func (p *Pool) dropName(s *server) {
+	if n := s.name; n != nil {
+		n.servers = slices.DeleteFunc(n.servers, func(other *server) bool { return other == s })
+		s.name = nil
+	}
+}
+
+func (p *Pool) pruneNames() {
+	for host, n := range p.names {
+		if len(n.servers) == 0 {
+			delete(p.names, host)
+			p.roster.raise()
+		}
+	}
+}
+
+func (n *name) tried() bool { return n.ips != nil || n.retryGap != 0 }
 
 // suspect brings the next lookup forward, since a server that fails may have
 // moved. A name that does not resolve keeps to its back-off. n may be nil.
@@ -46,14 +72,21 @@ func (n *name) suspect() {
 }
 
 // Hosts returns the host names that the pool needs looked up, sorted.
-func (p *Pool) Hosts() []string { return slices.Sorted(maps.Keys(p.names)) }
+func (p *Pool) Hosts() []string {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return slices.Sorted(maps.Keys(p.names))
+}
 
 // LookupDue returns when host, one of Hosts, is next to be looked up. A lookup
 // stays due until Resolved or LookupFailed reports on it.
 func (p *Pool) LookupDue(host string) time.Duration {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return p.names[host].lookupAt
+	if n := p.names[host]; n != nil {
+		return n.lookupAt
+	}
+	return math.MaxInt64
 }
 
 // Resolved gives host's servers the addresses ips, which it copies. No key
@@ -64,35 +97,40 @@ func (p *Pool) Resolved(host string, ips []netip.Addr, now time.Duration) {
 		return
 	}
 	p.mu.Lock()
-	n := p.names[host]
-	recovered := n.retryGap != 0
-	n.lookedUpAt, n.lookupAt, n.retryGap = now, now+refreshInterval, 0
-	changed := false
-	for _, server := range n.servers {
-		changed = p.readdress(server, ips, now) || changed
-	}
-	if changed {
-		p.publish(p.Table().Placement)
-	}
-	p.mu.Unlock()
+	defer p.unlock()
+	p.resolve(host, ips, now)
+	p.publish()
+	p.progress.raise()
+}
 
-	if changed || recovered {
-		p.log.Info("name resolved", "host", host, "addresses", ips)
+func (p *Pool) resolve(host string, ips []netip.Addr, now time.Duration) {
+	n := p.names[host]
+	if n == nil {
+		return
+	}
+	news := n.retryGap != 0
+	n.ips = slices.Clone(ips)
+	n.lookedUpAt, n.lookupAt, n.retryGap = now, now+lookupInterval, 0
+	for _, s := range n.servers {
+		news = s.readdress(ips, now) || news
+	}
+	if news {
+		p.note(slog.LevelInfo, "name resolved", "host", host, "addresses", n.ips)
 	}
 }
 
-// readdress reports whether ips changed server's set of addresses. The caller holds mu.
-func (p *Pool) readdress(server int, ips []netip.Addr, now time.Duration) bool {
-	s := &p.servers[server]
+// readdress reports whether ips changed the server's set of addresses.
+func (s *server) readdress(ips []netip.Addr, now time.Duration) bool {
 	old := s.route.Addrs
-	addrs := updateAddrs(old, ips, p.cfg.Servers[server].Port)
+	addrs := updateAddrs(old, ips, s.at.port)
 	if slices.Equal(addrs, old) {
 		return false
 	}
 	s.route.Addrs = addrs
+	s.checkWake.raise()
 	// An ejected server serves its time, or a name with changing answers would
 	// defeat the back-off. One that never had an address has not been tried.
-	if s.route.Down != "" && (!p.cfg.AutoEjectHosts || len(old) == 0) {
+	if s.route.Down != "" && (!s.ejected || len(old) == 0) {
 		s.scheduleProbe(now)
 	}
 	return true
@@ -118,13 +156,22 @@ func updateAddrs(old []Addr, ips []netip.Addr, port uint16) []Addr {
 // that they have, so an outage of DNS does not become one of the pool.
 func (p *Pool) LookupFailed(host string, cause error, now time.Duration) {
 	p.mu.Lock()
+	defer p.unlock()
 	n := p.names[host]
-	first := n.retryGap == 0
+	if n == nil {
+		return
+	}
+	if n.retryGap == 0 {
+		p.note(slog.LevelWarn, "name does not resolve", "host", host, "error", cause)
+	}
 	n.retryGap = min(max(2*n.retryGap, minLookupRetry), maxLookupRetry)
 	n.lookedUpAt, n.lookupAt = now, now+n.retryGap
-	p.mu.Unlock()
-
-	if first {
-		p.log.Warn("name does not resolve", "host", host, "error", cause)
+	for _, s := range n.servers {
+		// A cluster node also has the IP address by which its peers know it.
+		if ip, err := netip.ParseAddr(s.route.aliases.ip); err == nil && len(s.route.Addrs) == 0 {
+			s.readdress([]netip.Addr{ip}, now)
+		}
 	}
+	p.publish()
+	p.progress.raise()
 }

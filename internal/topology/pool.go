@@ -1,45 +1,39 @@
 package topology
 
 import (
+	"context"
 	"log/slog"
-	"net/netip"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"nuthatch/internal/config"
 	"nuthatch/internal/placement"
 )
 
 // A Pool holds what all workers agree on about one pool's servers. Any
-// goroutine may call its methods.
+// goroutine may call its methods. Its unexported methods need mu, unless they
+// say otherwise.
 type Pool struct {
-	cfg   *config.Pool
 	log   *slog.Logger
 	table atomic.Pointer[Table]
-	// failures counts each server's failures since its last reply. Every reply
-	// reads it, so it is outside the mutex.
-	failures []atomic.Int32
+	facts factsExchange
+
+	refreshAsked atomic.Bool
+	refreshWake  signal // the next refresh may have moved closer
+	roster       signal // servers or names came or went
+	progress     signal // something that a start waits for has ended
 
 	// Workers take mu, so it is never held across I/O, logging included.
 	mu        sync.Mutex
-	servers   []server
-	names     map[string]*name // the map itself is fixed by NewPool
+	notes     []note // to be logged by unlock
+	cfg       *config.Pool
+	keys      *placement.Map
+	servers   []*server // by index
+	masters   []*server // in order of Rank, then a cluster's masters with no slot
+	names     map[string]*name
 	ejections uint64
-}
-
-type server struct {
-	route Route // route.Addrs is shared with Tables: replace it, never edit it
-	name  *name // nil unless the host needs a lookup
-
-	lastFailureAt time.Duration
-	probeAt       time.Duration // meaningful while route.Down is set
-	probeGap      time.Duration // between the last probe and the next
-	wake          signal        // probeAt moved
-
-	ejectedAt  time.Duration // 0 if never
-	ejectedFor time.Duration // the wait before the first probe, last time
-	returnedAt time.Duration
+	refresh   refreshSchedule
+	cluster   *cluster // nil unless cfg.Cluster
 }
 
 // A signal tells a Monitor to ask again when its work is due.
@@ -55,69 +49,57 @@ func (s signal) raise() {
 	}
 }
 
-// NewPool starts with every server in use. Those given by IP address or socket
-// path have a route at once; the others get one from Resolved.
+// NewPool starts with every server of a static pool in use. Those given by IP
+// address or socket path have a route at once; the others get one from
+// Resolved. A cluster pool waits for SetCluster, and the servers of a Sentinel
+// pool wait for SetMaster or UseHints.
 func NewPool(cfg *config.Pool, log *slog.Logger) *Pool {
 	p := &Pool{
-		cfg:      cfg,
-		log:      log.With("pool", cfg.Name),
-		failures: make([]atomic.Int32, len(cfg.Servers)),
-		servers:  make([]server, len(cfg.Servers)),
-		names:    map[string]*name{},
+		log:         log.With("pool", cfg.Name),
+		refreshWake: newSignal(),
+		roster:      newSignal(),
+		progress:    newSignal(),
+		cfg:         cfg,
+		names:       map[string]*name{},
 	}
-	for i, line := range cfg.Servers {
-		s := &p.servers[i]
-		s.wake = newSignal()
-		if line.Path != "" {
-			s.route.Addrs = []Addr{{Path: line.Path}}
-		} else if ip, err := netip.ParseAddr(line.Host); err == nil {
-			s.route.Addrs = []Addr{tcpAddr(ip, line.Port)}
-		} else {
-			s.name = p.addName(line.Host, i)
-		}
+	p.facts.wake = newSignal()
+	if cfg.Cluster {
+		p.cluster = newCluster()
+		p.placeSlots()
 	}
-	p.publish(p.place())
+	p.table.Store(&Table{})
+	p.ReconfigureAt(cfg, nil, 0)
 	return p
 }
 
-// Config returns the configuration that the pool was made from.
-func (p *Pool) Config() *config.Pool { return p.cfg }
+// Config returns the configuration of the current Table.
+func (p *Pool) Config() *config.Pool { return p.Table().Config }
 
 // Table returns the current routing table. The pointer changes whenever
 // anything in the table does.
 func (p *Pool) Table() *Table { return p.table.Load() }
 
-// place builds the placement over the servers that are not ejected. The caller
-// holds mu.
-func (p *Pool) place() *placement.Map {
-	nodes := make([]placement.Node, len(p.servers))
-	for i, line := range p.cfg.Servers {
-		ejected := p.cfg.AutoEjectHosts && p.servers[i].route.Down != ""
-		nodes[i] = placement.Node{Name: line.Name, Weight: line.Weight, Ejected: ejected}
-	}
-	return placement.New(p.cfg.Placement, nodes)
+// A note is a log line that waits for mu to be released.
+type note struct {
+	level   slog.Level
+	message string
+	attrs   []any
 }
 
-// publish makes the current routes visible to workers. The caller holds mu.
-func (p *Pool) publish(keys *placement.Map) {
-	routes := make([]Route, len(p.servers))
-	for i := range p.servers {
-		routes[i] = p.servers[i].route
-	}
-	p.table.Store(&Table{Placement: keys, Routes: routes})
+func (p *Pool) note(level slog.Level, message string, attrs ...any) {
+	p.notes = append(p.notes, note{level, message, attrs})
 }
 
-// publishHealth publishes after a server has left or returned, which is the
-// only thing that can move a key. The caller holds mu.
-func (p *Pool) publishHealth() {
-	if p.cfg.AutoEjectHosts {
-		p.publish(p.place())
-	} else {
-		p.publish(p.Table().Placement)
-	}
+func (p *Pool) noteServer(level slog.Level, message string, s *server, attrs ...any) {
+	p.note(level, message, append([]any{"server", s.route.Name, "address", s.at.String()}, attrs...)...)
 }
 
-func (p *Pool) serverLog(server int) *slog.Logger {
-	line := p.cfg.Servers[server]
-	return p.log.With("server", line.Name, "address", line.Address())
+// unlock releases mu, and then logs what was noted under it.
+func (p *Pool) unlock() {
+	notes := p.notes
+	p.notes = nil
+	p.mu.Unlock()
+	for _, n := range notes {
+		p.log.Log(context.Background(), n.level, n.message, n.attrs...)
+	}
 }

@@ -4,14 +4,12 @@ import (
 	"bufio"
 	"context"
 	"errors"
-	"fmt"
 	"io"
-	"net"
-	"strconv"
 	"strings"
 	"time"
 
 	"nuthatch/internal/config"
+	"nuthatch/internal/redisconn"
 )
 
 const (
@@ -19,135 +17,80 @@ const (
 	minProbeTimeout = 2 * time.Second
 	maxProbeTimeout = 10 * time.Second
 
-	maxProbeReplyBytes = 4096
+	maxProbeReplyBytes = 64 << 10 // room for the ROLE of a master with many replicas
 )
-
-// Errors never repeat what a server sent, since it may echo the password.
-var errInvalidReply = errors.New("invalid reply")
 
 // redisNotReady lists how the replies of a Redis that cannot serve yet begin.
 // Any other error counts as alive: waiting will not cure a refused password,
 // and clients are better served by seeing it.
-var redisNotReady = []string{"-LOADING ", "-BUSY ", "-ERR max number of clients "}
+var redisNotReady = []string{"LOADING ", "BUSY ", "ERR max number of clients "}
 
 // probe returns nil if the server at addr answers a request. Connecting is not
 // enough, because the kernel accepts connections for a process that is frozen.
-func probe(ctx context.Context, cfg *config.Pool, addr Addr) error {
+// In a Sentinel pool the server must also have the role that replica says.
+func probe(ctx context.Context, cfg *config.Pool, addr Addr, replica bool) error {
 	ctx, cancel := context.WithTimeout(ctx, min(max(cfg.Timeout, minProbeTimeout), maxProbeTimeout))
 	defer cancel()
-	conn, err := new(net.Dialer).DialContext(ctx, addr.Network(), addr.String())
+	socket, err := redisconn.Dial(ctx, addr.Network(), addr.String())
 	if err != nil {
 		return err
 	}
-	defer conn.Close()
-	defer context.AfterFunc(ctx, func() { conn.Close() })()
-
-	replies := bufio.NewReader(io.LimitReader(conn, maxProbeReplyBytes))
+	defer socket.Close()
 	if cfg.Redis {
-		err = probeRedis(conn, replies, cfg.RedisAuth)
-	} else {
-		err = probeMemcached(conn, replies)
+		return probeRedis(ctx, redisconn.New(socket), cfg, replica)
 	}
-	if err != nil && ctx.Err() != nil {
+	defer context.AfterFunc(ctx, func() { socket.Close() })()
+	if err = probeMemcached(socket); err != nil && ctx.Err() != nil {
 		return ctx.Err()
 	}
 	return err
 }
 
-func probeRedis(conn io.Writer, replies *bufio.Reader, password config.Secret) error {
-	if password != "" {
-		auth := fmt.Sprintf("*2\r\n$4\r\nAUTH\r\n$%d\r\n%s\r\n", len(password), string(password))
-		if err := askRedis(conn, replies, auth); err != nil {
-			return err
-		}
-	}
-	return askRedis(conn, replies, "*1\r\n$4\r\nPING\r\n")
-}
-
-func askRedis(conn io.Writer, replies *bufio.Reader, request string) error {
-	if _, err := io.WriteString(conn, request); err != nil {
+func probeRedis(ctx context.Context, conn *redisconn.Conn, cfg *config.Pool, replica bool) error {
+	conn.MaxReplyBytes = maxProbeReplyBytes
+	if err := unlessAlive(conn.Auth(ctx, "", string(cfg.RedisAuth))); err != nil {
 		return err
 	}
-	line, err := readLine(replies)
-	if err != nil {
+	if _, err := conn.Do(ctx, "PING"); err != nil || len(cfg.Sentinels) == 0 {
+		return unlessAlive(err)
+	}
+	want := "master"
+	if replica {
+		want = "slave"
+	}
+	role, err := conn.Do(ctx, "ROLE")
+	if err == nil && role.At(0).Text != want {
+		return errors.New("its role is not " + want)
+	}
+	return unlessAlive(err)
+}
+
+// unlessAlive drops an error reply that shows the server to be working.
+func unlessAlive(err error) error {
+	refusal, refused := errors.AsType[*redisconn.Refusal](err)
+	if !refused {
 		return err
 	}
 	for _, prefix := range redisNotReady {
-		if strings.HasPrefix(line+" ", prefix) {
-			return errors.New("not ready: " + strings.Trim(prefix, "- "))
-		}
-	}
-	return finishRedisReply(replies, line)
-}
-
-// finishRedisReply reads the rest of the reply that begins with line.
-func finishRedisReply(replies *bufio.Reader, line string) error {
-	kind := line[0]
-	if kind == '+' || kind == '-' {
-		return nil
-	}
-	n, err := strconv.Atoi(line[1:])
-	switch {
-	case err != nil:
-		return errInvalidReply
-	case kind == ':', n == -1 && (kind == '$' || kind == '*'):
-		return nil
-	case kind == '$' && n >= 0:
-		return skipBulk(replies, n)
-	case kind == '*' && n >= 0:
-		return skipArray(replies, n)
-	}
-	return errInvalidReply
-}
-
-func skipArray(replies *bufio.Reader, elements int) error {
-	for range elements {
-		line, err := readLine(replies)
-		if err == nil {
-			err = finishRedisReply(replies, line)
-		}
-		if err != nil {
-			return err
+		if strings.HasPrefix(refusal.Reply+" ", prefix) {
+			return errors.New("not ready: " + strings.TrimSpace(prefix))
 		}
 	}
 	return nil
 }
 
-func skipBulk(replies *bufio.Reader, length int) error {
-	if _, err := replies.Discard(length); err != nil {
+func probeMemcached(socket io.ReadWriter) error {
+	if _, err := io.WriteString(socket, "version\r\n"); err != nil {
 		return err
 	}
-	if end, _ := replies.ReadString('\n'); end != "\r\n" {
-		return errInvalidReply
-	}
-	return nil
-}
-
-func probeMemcached(conn io.Writer, replies *bufio.Reader) error {
-	if _, err := io.WriteString(conn, "version\r\n"); err != nil {
-		return err
-	}
-	line, err := readLine(replies)
+	line, err := bufio.NewReader(io.LimitReader(socket, maxProbeReplyBytes)).ReadString('\n')
 	switch {
 	case err != nil:
 		return err
 	// A bare ERROR comes from a server that works but has no version command.
 	// One that is full says "ERROR Too many open connections".
-	case strings.HasPrefix(line, "VERSION "), strings.HasPrefix(line, "CLIENT_ERROR "), line == "ERROR":
+	case strings.HasPrefix(line, "VERSION "), strings.HasPrefix(line, "CLIENT_ERROR "), line == "ERROR\r\n":
 		return nil
 	}
 	return errors.New("the reply is not a version")
-}
-
-// readLine returns a line that is not empty, without its CRLF.
-func readLine(replies *bufio.Reader) (string, error) {
-	line, err := replies.ReadString('\n')
-	if err != nil {
-		return "", err
-	}
-	line, ok := strings.CutSuffix(line, "\r\n")
-	if !ok || line == "" {
-		return "", errInvalidReply
-	}
-	return line, nil
 }

@@ -2,29 +2,68 @@
 //
 // A Pool is a state machine with no goroutine, socket or clock: workers tell it
 // of failures, and read the immutable Table that it publishes. A Monitor does
-// the slow work that a Pool asks for, which is name lookups and probes.
+// the slow work that a Pool asks for and tells it the results: name lookups,
+// probes, what a cluster's nodes or the sentinels say, and Facts.
 package topology
 
 import (
 	"net/netip"
+	"sync/atomic"
 	"time"
 
+	"nuthatch/internal/config"
 	"nuthatch/internal/placement"
 )
 
 // A Table says where each key goes. Nothing in it changes once it is published.
 type Table struct {
+	Config    *config.Pool
 	Placement *placement.Map // its indexes are those of Routes
-	Routes    []Route        // indexed like config.Pool.Servers
+	// Epoch changes exactly when a key, or its reads, may now go to another
+	// index, or when Config was replaced.
+	Epoch uint64
+	// Routes never shrinks, and a server keeps its index for life. An index that
+	// has been Gone for ten minutes may be reused, with a new Term. A cluster
+	// pool has no routes until it is discovered.
+	Routes []Route
+	// Shards lists the servers that together hold every reachable key once, in
+	// order of Rank.
+	Shards []int
+	// Masters lists Shards and then the other servers that take writes: all the
+	// live ones of a random pool, and a cluster's working masters with no slot.
+	Masters []int
 }
 
 // A Route says how to reach one server.
 type Route struct {
+	Name string // the node name, or host:port of a server that was discovered
 	// Addrs are to be tried in order. There are none until the name resolves.
 	Addrs []Addr
-	// Down is empty while the server is in use. While it is ejected or marked
-	// down, Down is the text with which to fail a request for it at once.
-	Down string
+	// Down is empty while the server is in use. Otherwise it is the text with
+	// which to fail a request for it at once.
+	Down   string
+	DownAt time.Duration
+	Gone   bool // no longer in the pool; Down is set too
+	// Term rises when the connections to the server must be dropped at once,
+	// because another server has replaced it.
+	Term uint32
+	// Rank is the same in every proxy: the position in Config.Servers, or a
+	// cluster master's lowest slot.
+	Rank int
+	// Identity is a hash of a cluster node's id, or of the address that the
+	// sentinels give. It is 0 in a static pool.
+	Identity uint8
+	// Replica says that a connection needs READONLY in a cluster, and must see
+	// the role "slave" under Sentinel. In a cluster it can change within a Term.
+	Replica bool
+	Readers []int // the healthy replicas that serve this master's reads
+	// Exclusive is the core's count of exclusive connections. All tables share it.
+	Exclusive *atomic.Int32
+
+	// failures counts the failures since the last reply. Every reply reads it,
+	// so it is outside the Pool's mutex.
+	failures *atomic.Int32
+	aliases  aliases
 }
 
 // An Addr is a TCP address, or a unix socket if Path is set.
