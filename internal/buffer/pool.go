@@ -20,6 +20,8 @@ type chunk struct {
 	buf   []byte
 	start int
 	next  *chunk
+
+	shared *Shared // if set, buf is its bytes, and full
 }
 
 // A Pool supplies the chunks of one worker's queues on one side of the budget.
@@ -89,6 +91,11 @@ func (p *Pool) get(size int) *chunk {
 
 // put takes c.
 func (p *Pool) put(c *chunk) {
+	if c.shared != nil {
+		p.Charge(-chunkOverheadBytes)
+		c.shared.Release(p)
+		return
+	}
 	size := cap(c.buf)
 	p.Charge(-size - chunkOverheadBytes)
 	if p.Poison {

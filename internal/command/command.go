@@ -18,7 +18,7 @@ type Args interface {
 // Flags are the properties that the server reports for a command.
 type Flags uint16
 
-// The server's flags that matter to a proxy.
+// The server's flags that matter to a proxy, then those that the policy adds.
 const (
 	Write    Flags = 1 << iota // may change data
 	ReadOnly                   // reads data and changes none
@@ -27,6 +27,14 @@ const (
 	PubSub                     // belongs to publish/subscribe
 	NoAuth                     // allowed before authentication
 	NoMulti                    // not allowed in a transaction
+
+	Script     // runs code that can make up any reply
+	Guarded    // refused unless it is in allow_commands
+	Subscribed // allowed to a RESP2 client that has subscriptions
+	Immediate  // runs at once in a transaction
+	Queueable  // a Local command that any server can run in a transaction
+	OneServer  // a Local command that the only server of a pool can run in a transaction
+	MasterOnly // reads, but changes something that a replica does not pass on
 )
 
 // Route says where a command goes.
@@ -34,36 +42,30 @@ type Route uint8
 
 // The zero Route is Refused, so a command that nobody decided on is never forwarded.
 const (
-	Refused  Route = iota // nowhere; Command.Refusal says why
-	FirstKey              // to the server of its only key, argument 1
-	Keys                  // to the server that all of AppendKeys share; to any if there are none
-	Split                 // one fragment per server; keys start at argument 1, KeyStep apart
-	Keyless               // to any one server
-	Local                 // the proxy answers; Command.ID says which command it is
+	Refused   Route = iota // nowhere; Command.Refusal says why
+	FirstKey               // to the server of its only key, argument 1
+	Keys                   // to the server that all of AppendKeys share; to any if there are none
+	Split                  // one fragment per server; keys start at argument 1, KeyStep apart
+	Keyless                // to any one server
+	Local                  // the proxy has code of its own for it
+	Blocks                 // as Keys, on an exclusive connection if it may block
+	Broadcast              // to every server, with the replies merged
 )
 
-// Merge says how the replies to a Split command's fragments become one.
+// Merge says how the replies to a Split or Broadcast command's fragments become one.
 type Merge uint8
 
 // The merge rules.
 const (
-	MergeNone  Merge = iota // the command is not split
-	MergeArray              // one array, its elements in the order of the request's keys
-	MergeSum                // the sum of the integers
-	MergeOK                 // +OK if every fragment says so
-)
-
-// ID names the commands that the proxy has code of its own for.
-type ID uint8
-
-// Every Local command has an ID.
-const (
-	Other ID = iota
-	Auth
-	Echo
-	Ping
-	Quit
-	Select
+	MergeNone   Merge = iota // the command is not split
+	MergeArray               // one array, its elements in the order of the request's keys
+	MergeSum                 // the sum of the integers
+	MergeOK                  // +OK if every fragment says so
+	MergeSame                // the first reply, if none is an error
+	MergeJoin                // one array with the elements of all
+	MergeAny                 // any reply that is not null
+	MergeAll                 // an array of integers: 1 where all have 1
+	MergeKilled              // +OK if any says so
 )
 
 // A Command is one command or subcommand. All workers share it, so it is never modified.
@@ -73,7 +75,7 @@ type Command struct {
 	Flags   Flags
 	Route   Route
 	Merge   Merge
-	ID      ID
+	Index   int    // its place in All, from 1; 0 for a learned command
 	KeyStep int    // Split: the arguments that go with each key, itself included
 	Refusal string // Refused: completes "'keys' is not supported by this proxy: "
 
@@ -82,13 +84,8 @@ type Command struct {
 }
 
 // ArityOK reports whether argc arguments, the name included, suit the command.
-// A Split command must also divide evenly among its keys, or a fragment would
-// run although the server rejects the whole.
 func (c *Command) ArityOK(argc int) bool {
-	if c.Arity >= 0 {
-		return argc == c.Arity
-	}
-	return argc >= -c.Arity && (c.KeyStep < 2 || (argc-1)%c.KeyStep == 0)
+	return argc == c.Arity || (c.Arity < 0 && argc >= -c.Arity)
 }
 
 // HasSubcommands reports whether argument 1, when there is one, names a
@@ -99,7 +96,7 @@ func (c *Command) HasSubcommands() bool { return len(c.subcommands) > 0 }
 // returns nil. It borrows name.
 func (c *Command) Subcommand(name []byte) *Command {
 	for _, sub := range c.subcommands {
-		if isWord(name, sub.Name[len(c.Name)+1:]) {
+		if IsWord(name, sub.Name[len(c.Name)+1:]) {
 			return sub
 		}
 	}

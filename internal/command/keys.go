@@ -1,5 +1,7 @@
 package command
 
+import "bytes"
+
 // A keySpec locates one run of keys among a command's arguments.
 type keySpec struct {
 	kind  specKind
@@ -80,12 +82,12 @@ func appendSortDestination(dst []int, args Args, first int) []int {
 	destination := 0
 	for i := first; i+1 < args.Len(); i++ {
 		switch arg := args.Arg(i); {
-		case isWord(arg, "store"):
+		case IsWord(arg, "store"):
 			i++
 			destination = i
-		case isWord(arg, "by"), isWord(arg, "get"):
+		case IsWord(arg, "by"), IsWord(arg, "get"):
 			i++
-		case isWord(arg, "limit"):
+		case IsWord(arg, "limit"):
 			i += 2
 		}
 	}
@@ -95,10 +97,43 @@ func appendSortDestination(dst []int, args Args, first int) []int {
 	return append(dst, destination)
 }
 
+// AppendPatterns appends the index of each pattern from which the server makes
+// further key names: those of SORT's BY and GET that have a "*".
+func (c *Command) AppendPatterns(dst []int, args Args) []int {
+	if c.Name != "sort" && c.Name != "sort_ro" {
+		return dst
+	}
+	for i := 2; i+1 < args.Len(); i++ {
+		switch arg := args.Arg(i); {
+		case IsWord(arg, "by"), IsWord(arg, "get"):
+			if i++; bytes.IndexByte(args.Arg(i), '*') >= 0 {
+				dst = append(dst, i)
+			}
+		case IsWord(arg, "store"):
+			i++
+		}
+	}
+	return dst
+}
+
+// MayBlock reports whether a command whose route is Blocks can wait with these
+// arguments. The stream commands do only with BLOCK.
+func (c *Command) MayBlock(args Args) bool {
+	if c.keys[0].kind != streamOptions {
+		return true
+	}
+	for i := 1; i < args.Len() && !IsWord(args.Arg(i), "streams"); i++ {
+		if IsWord(args.Arg(i), "block") {
+			return true
+		}
+	}
+	return false
+}
+
 // appendGeoDestinations finds every STORE and STOREDIST key of the GEORADIUS commands.
 func appendGeoDestinations(dst []int, args Args, first int) []int {
 	for i := first; i+1 < args.Len(); i++ {
-		if arg := args.Arg(i); isWord(arg, "store") || isWord(arg, "storedist") {
+		if arg := args.Arg(i); IsWord(arg, "store") || IsWord(arg, "storedist") {
 			i++
 			dst = append(dst, i)
 		}
@@ -110,9 +145,9 @@ func appendGeoDestinations(dst []int, args Args, first int) []int {
 func appendStreams(dst []int, args Args, first int) []int {
 	for i := first; i < args.Len(); i++ {
 		switch arg := args.Arg(i); {
-		case isWord(arg, "streams"):
+		case IsWord(arg, "streams"):
 			return appendRun(dst, i+1, i+1+(args.Len()-i-1)/2, 1)
-		case isWord(arg, "group"):
+		case IsWord(arg, "group"):
 			i += 2
 		}
 	}
@@ -129,11 +164,11 @@ func appendMigrated(dst []int, args Args, key int) []int {
 	}
 	for i := key + 3; i < args.Len(); i++ { // past the database and the timeout
 		switch arg := args.Arg(i); {
-		case isWord(arg, "keys"):
+		case IsWord(arg, "keys"):
 			return appendRun(dst, i+1, args.Len(), 1)
-		case isWord(arg, "auth"):
+		case IsWord(arg, "auth"):
 			i++
-		case isWord(arg, "auth2"):
+		case IsWord(arg, "auth2"):
 			i += 2
 		}
 	}

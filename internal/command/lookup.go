@@ -10,6 +10,7 @@ const (
 var index [indexSize]*Command
 
 func init() {
+	addNewer()
 	for _, c := range commands {
 		c.applyPolicy()
 		i := slot([]byte(c.Name))
@@ -17,6 +18,9 @@ func init() {
 			i = (i + 1) % indexSize
 		}
 		index[i] = c
+	}
+	for i, c := range All() {
+		c.Index = i + 1
 	}
 }
 
@@ -26,7 +30,7 @@ func Lookup(name []byte) *Command {
 		return nil
 	}
 	for i := slot(name); ; i = (i + 1) % indexSize {
-		if c := index[i]; c == nil || isWord(name, c.Name) {
+		if c := index[i]; c == nil || IsWord(name, c.Name) {
 			return c
 		}
 	}
@@ -50,8 +54,8 @@ func slot(name []byte) uint32 {
 	return ((sample | lowerCase) + uint32(n)) * 0x9E3779B1 >> (32 - indexBits)
 }
 
-// isWord reports whether arg is the lower-case word, ignoring ASCII case only, as the server does.
-func isWord(arg []byte, word string) bool {
+// IsWord reports whether arg is the lower-case word, ignoring ASCII case only, as the server does.
+func IsWord(arg []byte, word string) bool {
 	if len(arg) != len(word) {
 		return false
 	}

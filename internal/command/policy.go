@@ -1,24 +1,30 @@
 package command
 
-import "slices"
+import (
+	"slices"
+	"strings"
+)
 
 // The reasons for a refusal.
 const (
-	blocks         = "it can block a connection that other clients share"
-	transaction    = "a transaction needs a connection of its own"
-	publishes      = "publish/subscribe needs connections of its own"
 	administers    = "it administers one server, so send it to that server"
 	describes      = "it describes one server, so send it to that server"
 	usesConnection = "it concerns a server connection, which clients share"
-	crossesDB      = "it reaches outside the pool's database"
-	wholeKeyspace  = "it covers the whole keyspace, which is spread over the servers"
-	managesScripts = "each server keeps its own scripts and functions, so send it to each"
-	clustered      = "the pool is not a Redis Cluster"
+	leavesPool     = "it moves keys where the proxy would not look for them"
+	waits          = "a server would count the writes of a shared connection, not this client's"
 	needsSub       = "it needs a known subcommand"
 )
 
 var (
-	local = map[string]ID{"auth": Auth, "echo": Echo, "ping": Ping, "quit": Quit, "select": Select}
+	local = strings.Fields(`
+		auth echo hello ping quit reset select
+		client|caching client|getname client|getredir client|id client|info client|list
+		client|setinfo client|setname client|tracking client|trackinginfo
+		config|get info role asking cluster readonly readwrite
+		scan script|exists script|flush script|load
+		discard exec multi unwatch watch
+		psubscribe publish punsubscribe spublish ssubscribe subscribe sunsubscribe unsubscribe
+		pubsub|channels pubsub|numpat pubsub|numsub pubsub|shardchannels pubsub|shardnumsub`)
 
 	split = map[string]Merge{
 		"mget": MergeArray,
@@ -26,62 +32,67 @@ var (
 		"del":  MergeSum, "exists": MergeSum, "touch": MergeSum, "unlink": MergeSum,
 	}
 
-	// keyless commands get the same answer from any server.
-	keyless = []string{
-		"command", "command|count", "command|docs", "command|getkeys", "command|getkeysandflags",
-		"command|help", "command|info", "command|list",
-		"lolwut", "time", "object|help", "xgroup|help", "xinfo|help",
+	broadcast = map[string]Merge{
+		"dbsize": MergeSum, "keys": MergeJoin, "randomkey": MergeAny,
+		"flushall": MergeOK, "flushdb": MergeOK,
+		"function|delete": MergeOK, "function|flush": MergeOK, "function|restore": MergeOK,
+		"function|load": MergeSame,
+		"function|kill": MergeKilled, "script|kill": MergeKilled,
 	}
+
+	// keyless commands get the same answer from any server.
+	keyless = strings.Fields(`
+		command command|count command|docs command|getkeys command|getkeysandflags command|info command|list
+		function|dump function|list function|stats lolwut time
+		client|help command|help function|help object|help pubsub|help script|help xgroup|help xinfo|help`)
 
 	// refusals holds what the server's flags do not give away. A command's
-	// reason also covers those of its subcommands that have no keys.
+	// reason also covers those of its subcommands that no table names and that
+	// have no keys.
 	refusals = map[string]string{
-		"wait": blocks,
+		"wait": waits,
 
-		"discard": transaction, "exec": transaction, "multi": transaction,
-		"unwatch": transaction, "watch": transaction,
+		"acl": administers, "config": administers, "module": administers, "swapdb": administers,
 
-		"pubsub": publishes,
+		"lastsave": describes, "latency": describes, "memory": describes, "slowlog": describes,
 
-		"acl": administers, "config": administers, "module": administers,
+		"client": usesConnection, "script|debug": usesConnection, "restore-asking": usesConnection,
 
-		"info": describes, "lastsave": describes, "latency": describes,
-		"memory": describes, "role": describes, "slowlog": describes,
+		"migrate": leavesPool,
 
-		"client": usesConnection, "hello": usesConnection, "reset": usesConnection,
+		"function": needsSub, "object": needsSub, "pubsub": needsSub, "script": needsSub,
+		"xgroup": needsSub, "xinfo": needsSub,
+	}
 
-		"migrate": crossesDB, "move": crossesDB, "swapdb": crossesDB,
-
-		"dbsize": wholeKeyspace, "flushall": wholeKeyspace, "flushdb": wholeKeyspace,
-		"keys": wholeKeyspace, "randomkey": wholeKeyspace, "scan": wholeKeyspace,
-
-		"function": managesScripts, "script": managesScripts,
-
-		"asking": clustered, "cluster": clustered, "readonly": clustered,
-		"readwrite": clustered, "restore-asking": clustered,
-
-		"object": needsSub, "xgroup": needsSub, "xinfo": needsSub,
+	policyFlags = map[Flags]string{
+		Script:     "eval eval_ro evalsha evalsha_ro fcall fcall_ro",
+		Guarded:    "flushall flushdb keys",
+		Subscribed: "ping psubscribe punsubscribe quit reset ssubscribe subscribe sunsubscribe unsubscribe",
+		Immediate:  "discard exec multi quit reset watch",
+		Queueable:  "echo ping publish spublish unwatch",
+		OneServer:  "info role scan script|exists script|flush script|load",
+		MasterOnly: "pfcount touch",
 	}
 )
+
+// addNewer adds what clients send on connecting that is newer than the server
+// that described the commands.
+func addNewer() {
+	client := commands[slices.IndexFunc(commands[:], func(c *Command) bool { return c.Name == "client" })]
+	if client.Subcommand([]byte("setinfo")) == nil {
+		client.subcommands = append(client.subcommands, &Command{Name: "client|setinfo", Arity: 4})
+	}
+}
 
 // applyPolicy decides the route of c and of its subcommands. A keyless command
 // that no table names stays Refused without a reason, which a test reports.
 func (c *Command) applyPolicy() {
-	c.Refusal = c.refusal()
-	switch {
-	case c.Refusal != "":
-		c.Route = Refused
-	case local[c.Name] != Other:
-		c.Route, c.ID = Local, local[c.Name]
-	case split[c.Name] != MergeNone:
-		c.Route, c.Merge, c.KeyStep = Split, split[c.Name], c.keys[0].step
-	case slices.Contains(keyless, c.Name):
-		c.Route = Keyless
-	case slices.Equal(c.keys, firstKey):
-		c.Route = FirstKey
-	case len(c.keys) > 0:
-		c.Route = Keys
+	for flag, names := range policyFlags {
+		if slices.Contains(strings.Fields(names), c.Name) {
+			c.Flags |= flag
+		}
 	}
+	c.decideRoute()
 	for _, sub := range c.subcommands {
 		sub.applyPolicy()
 		if sub.Route == Refused && sub.Refusal == "" && c.Refusal != needsSub {
@@ -90,16 +101,27 @@ func (c *Command) applyPolicy() {
 	}
 }
 
-func (c *Command) refusal() string {
+func (c *Command) decideRoute() {
+	parent, _, _ := strings.Cut(c.Name, "|")
 	switch {
+	case slices.Contains(local, c.Name) || slices.Contains(local, parent):
+		c.Route = Local
 	case refusals[c.Name] != "":
-		return refusals[c.Name]
-	case c.Flags&Blocking != 0:
-		return blocks
-	case c.Flags&PubSub != 0:
-		return publishes
+		c.Refusal = refusals[c.Name]
 	case c.Flags&Admin != 0:
-		return administers
+		c.Refusal = administers
+	case c.Flags&PubSub != 0:
+	case c.Flags&Blocking != 0:
+		c.Route = Blocks
+	case split[c.Name] != MergeNone:
+		c.Route, c.Merge, c.KeyStep = Split, split[c.Name], c.keys[0].step
+	case broadcast[c.Name] != MergeNone:
+		c.Route, c.Merge = Broadcast, broadcast[c.Name]
+	case slices.Contains(keyless, c.Name):
+		c.Route = Keyless
+	case slices.Equal(c.keys, firstKey) && c.Name != "sort_ro": // it has patterns too
+		c.Route = FirstKey
+	case len(c.keys) > 0:
+		c.Route = Keys
 	}
-	return ""
 }

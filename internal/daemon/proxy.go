@@ -119,7 +119,7 @@ func (p *Proxy) startWorkers(cfg *config.Config, count int, log *slog.Logger) (e
 
 func protocolOf(pool *config.Pool) proxy.NewProtocol {
 	if pool.Redis {
-		return redis.New
+		return redis.New()
 	}
 	return memcached.New
 }

@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"nuthatch/internal/buffer"
@@ -17,17 +18,18 @@ const (
 	ready
 )
 
-// A Backend is an ordered stream of requests to one server. It outlives the
-// connections that carry it, one at a time.
+// A Backend is an ordered stream of requests to one server. Most are shared by
+// clients, and outlive the connections that carry them, one at a time. The others
+// have an owner: see exclusive.go.
 type Backend struct {
-	pool   *workerPool
+	pool   *LocalPool
+	lane   *lane
 	server *server
-	index  int
 
 	// Requests in unsent have their bytes in pending, and no server has seen
-	// them. Those in sent may have been written, so they are never sent again.
-	// Replies carry no ID, so a request whose client has left stays in sent
-	// until its reply is read and dropped.
+	// them. Those in sent may have been written, so a write among them is never
+	// sent again. Replies carry no ID, so a request whose client has left stays
+	// in sent until its reply is read and dropped.
 	unsent, sent requestQueue
 	pending      buffer.Queue
 
@@ -35,6 +37,7 @@ type Backend struct {
 	conn  *Conn // nil when disconnected
 	link  Link
 	addr  topology.Addr
+	term  uint32 // the route's, when conn was dialed
 
 	greetingsLeft int
 	greetingReply []byte
@@ -44,31 +47,46 @@ type Backend struct {
 	addrDue   time.Duration
 	heardAt   time.Duration
 	retireAt  time.Duration
-	retiring  bool // the connection closes once sent is answered
-	redialed  bool // since the last reply, for requests that were never written
+	dropAt    time.Duration // when the connection ends even if replies are owed
+	retiring  bool          // the connection closes once sent is answered
+	redialed  bool          // since the last reply, for requests that were never written
+
+	owner       Owner
+	client      *Client       // whose session the owner is, if it is one
+	counted     *atomic.Int32 // the count of exclusive connections that includes it
+	push, stash buffer.Queue  // the start of a pushed message; input put aside
+	redialAt    time.Duration
+	redialGap   time.Duration
+	keepOpen    bool
+	interrupted bool
+	idle        bool
+	discarded   bool
 }
 
-func newBackend(p *workerPool, s *server) *Backend {
-	w := p.worker
-	b := &Backend{pool: p, server: s, index: len(w.backends), addrDue: Never, retireAt: Never}
-	w.backends = append(w.backends, b)
+func newBackend(l *lane, server int) *Backend {
+	p := l.pool
+	b := &Backend{pool: p, lane: l, server: p.servers[server], addrDue: Never, retireAt: Never, dropAt: Never, redialAt: Never}
+	p.worker.backends = append(p.worker.backends, b)
 	return b
 }
 
 func (b *Backend) route() *topology.Route { return &b.pool.table.Routes[b.server.index] }
 
-// enqueue takes r, or fails it if the server is known to be out of reach.
+func (b *Backend) shared() bool { return b.owner == nil && !b.idle && !b.discarded }
+
+// enqueue takes r, unless the server is known to be out of reach.
 func (b *Backend) enqueue(r *Request) {
 	now := b.pool.worker.now
 	if route := b.route(); route.Down != "" {
-		r.fail(route.Down)
+		r.missed(route.Down, false)
 		return
 	} else if len(route.Addrs) == 0 {
 		b.report(unresolved, now)
-		r.fail(unresolved.text)
+		r.missed(unresolved.text, false)
 		return
 	}
 	r.backend, r.queuedAt = b, now
+	r.client.inFlight++
 	b.unsent.push(r)
 	b.server.stats.Requests++
 	if b.conn == nil {
@@ -77,36 +95,76 @@ func (b *Backend) enqueue(r *Request) {
 	b.conn.touch()
 }
 
-// received matches replies to the requests that were sent.
 func (b *Backend) received(data []byte) {
-	b.heardAt = b.pool.worker.now
-	conn := b.conn
+	w, conn := b.pool.worker, b.conn
+	b.heardAt = w.now
 	if b.state == greeting {
 		data = b.receiveGreeting(data)
 	}
-	for len(data) > 0 && b.conn == conn {
+	if b.stash.Len() == 0 {
+		data = data[b.consume(data):]
+	}
+	if len(data) > 0 && b.conn == conn {
+		b.stash.Append(w.replies, data)
+		w.behind, conn.reading = true, false
+		conn.touch()
+	}
+}
+
+// consume matches replies to the requests that were sent, and returns the number
+// of bytes used: all, unless pushes have used up the turn.
+func (b *Backend) consume(data []byte) int {
+	at := 0
+	for conn := b.conn; at < len(data) && b.conn == conn; {
 		r := b.sent.first
-		if r == nil {
-			b.lost(garbled(errUnasked))
-			return
+		var expect Expect
+		if r != nil {
+			expect = r.expect
 		}
-		n, done, err := b.link.Scan(data, r.expect)
-		switch {
-		case err != nil:
+		n, piece, err := b.link.Scan(data[at:], expect)
+		if r == nil && (err != nil || piece&Push == 0) {
+			err = errUnasked
+		}
+		if err != nil {
 			b.lost(garbled(err))
-			return
-		case done:
-			b.answered(data[:n])
-		default:
-			b.collect(data[:n])
+			break
 		}
 		b.server.stats.ResponseBytes += int64(n)
-		data = data[n:]
+		bytes := data[at : at+n]
+		at += n
+		if piece&Push == 0 {
+			b.receiveReply(r, bytes, piece)
+		} else if b.receivePush(bytes, piece&Last != 0); b.pool.worker.pushedEnough() {
+			return at
+		}
+	}
+	return len(data)
+}
+
+// receiveReply handles a piece of a reply to r, the oldest sent request.
+func (b *Backend) receiveReply(r *Request, bytes []byte, piece Piece) {
+	if r.erred && r.skip == 0 && piece&Error == 0 {
+		r.erred = false
+		if r.client != nil {
+			r.DropReply()
+		}
+	}
+	if r.erred || (r.skip > 0 && piece&Error == 0) {
+		bytes = nil
+	}
+	if piece&Last != 0 && r.skip == 0 {
+		b.answered(bytes, piece&Error != 0)
+		return
+	}
+	r = b.collect(bytes)
+	if piece&Last != 0 {
+		r.skip--
+		r.erred = r.erred || piece&Error != 0
 	}
 }
 
 // answered ends the oldest sent request, whose reply ends with last.
-func (b *Backend) answered(last []byte) {
+func (b *Backend) answered(last []byte, isError bool) {
 	r := b.sent.pop()
 	b.server.stats.Responses++
 	b.redialed = false
@@ -120,53 +178,71 @@ func (b *Backend) answered(last []byte) {
 	case c == nil:
 		b.pool.worker.freeRequest(r)
 		return
+	case isError:
+		r.AppendReply(last)
+		r.refused()
 	case r == c.first && r.reply.Len() == 0:
 		c.deliverWhole(last)
 	default:
 		r.AppendReply(last)
 		r.complete()
 	}
-	c.deliver()
+	c.progress()
 }
 
-// collect keeps a piece of the oldest sent request's reply. None of it reaches
-// the client before it is whole, so a reply cut short can still become an error.
-func (b *Backend) collect(piece []byte) {
+// progress follows the end of one of the client's requests at a backend.
+func (c *Client) progress() {
+	c.deliver()
+	if c.parked > 0 {
+		c.conn.touch()
+	}
+}
+
+// collect keeps a piece of the oldest sent request's reply, and returns the
+// request that is the oldest then. None of a reply reaches the client before it
+// is whole, so one that is cut short can still become an error.
+func (b *Backend) collect(piece []byte) *Request {
 	r, w := b.sent.first, b.pool.worker
 	c := r.client
 	if c == nil {
-		return
+		return r
 	}
 	if r.reply.Len()+len(piece) <= w.limits.ReplyBytes {
 		r.AppendReply(piece)
-		return
+		return r
 	}
 
 	// A stand-in with no client takes r's place and swallows the rest.
 	standIn := w.newRequest(nil)
 	standIn.backend, standIn.behind = b, r.behind
-	standIn.queuedAt, standIn.bytes, standIn.expect = r.queuedAt, r.bytes, r.expect
+	standIn.queuedAt, standIn.bytes, standIn.expect, standIn.skip = r.queuedAt, r.bytes, r.expect, r.skip
 	if b.sent.first = standIn; b.sent.last == r {
 		b.sent.last = standIn
 	}
 	r.backend, r.behind = nil, nil
-	r.fail(fmt.Sprintf("reply over %d bytes; raise --max-memory", w.limits.ReplyBytes))
-	c.deliver()
+	c.inFlight--
+	r.Fail(fmt.Sprintf("reply over %d bytes; raise --max-memory", w.limits.ReplyBytes))
+	r.complete()
+	c.progress()
+	return standIn
 }
 
 // settle hands the pending requests to the connection if it can take them.
 func (b *Backend) settle() {
 	switch conn := b.conn; {
 	case b.retiring && b.sent.count == 0:
-		b.hangUp()
-		b.dialIfNeeded()
-	case b.state == ready && !b.retiring && b.unsent.count > 0 && !conn.writing:
+		b.replaceConn()
+	case b.state != ready || conn.writing:
+	case b.pending.Len() > 0 && !b.retiring && !conn.finished:
 		conn.out, b.pending = b.pending, buffer.Queue{}
 		conn.writing = true
-		b.sent.take(&b.unsent)
+		if b.unsent.count > 0 {
+			b.sent.take(&b.unsent)
+		}
+	case b.interrupted:
+		conn.finished, b.retiring = true, true
 	}
-	w := b.pool.worker
-	w.backendsDue = min(w.backendsDue, b.deadline())
+	b.watchDeadline()
 }
 
 // oldest returns the request that has waited longest, or nil.
@@ -181,24 +257,44 @@ func (b *Backend) oldest() *Request {
 func (b *Backend) replyDue() time.Duration {
 	r, cfg := b.oldest(), b.pool.config
 	switch {
-	case r != nil && cfg.Timeout > 0:
+	case r == nil && b.keepOpen && b.Connecting():
+		return b.dialedAt + keepOpenDialTime
+	case r == nil || (r.manner&Blocks != 0 && b.sent.count > 0):
+		return Never
+	case cfg.Timeout > 0:
 		return r.queuedAt + cfg.Timeout
-	case r != nil && cfg.SilenceLimit > 0:
+	case cfg.SilenceLimit > 0:
 		return max(r.queuedAt, b.heardAt) + cfg.SilenceLimit
 	default:
 		return Never
 	}
 }
 
-func (b *Backend) deadline() time.Duration { return min(b.replyDue(), b.addrDue, b.retireAt) }
+func (b *Backend) deadline() time.Duration {
+	return min(b.replyDue(), b.addrDue, b.retireAt, b.dropAt, b.redialAt)
+}
+
+// watchDeadline has the worker wake for b's deadline, and for a new routing
+// table if b waits for a server that may be replaced or has state on it.
+func (b *Backend) watchDeadline() {
+	w := b.pool.worker
+	w.backendsDue = min(w.backendsDue, b.deadline())
+	if b.owner != nil || (b.oldest() != nil && b.pool.failsOver()) {
+		w.backendsDue = min(w.backendsDue, w.routesDue)
+	}
+}
 
 func (b *Backend) expire() {
 	switch now := b.pool.worker.now; {
 	case b.replyDue() <= now:
 		b.addrsLeft = 0
 		b.lost(timedOut)
+	case b.dropAt <= now:
+		b.lost(replaced)
 	case b.addrDue <= now:
 		b.lost(timedOut)
+	case b.redialAt <= now:
+		b.reopen()
 	default:
 		b.retire()
 	}

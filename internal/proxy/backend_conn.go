@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"errors"
+	"slices"
 	"time"
 )
 
@@ -11,7 +12,7 @@ const maxGreetingBytes = 64 << 10
 // dial begins a connection, which tries each of the server's addresses in turn.
 func (b *Backend) dial() {
 	b.dialedAt = b.pool.worker.now
-	b.addrsLeft = len(b.route().Addrs)
+	b.addrsLeft, b.term, b.redialAt = len(b.route().Addrs), b.route().Term, Never
 	b.dialNext()
 }
 
@@ -29,8 +30,10 @@ func (b *Backend) dialNext() {
 func (b *Backend) dialIfNeeded() {
 	switch {
 	case b.unsent.count == 0:
+	case b.route().Gone:
+		b.missAll(replaced)
 	case len(b.route().Addrs) == 0:
-		b.failAll(unresolved.text)
+		b.missAll(unresolved)
 	default:
 		b.dial()
 	}
@@ -40,21 +43,31 @@ func (b *Backend) connected() {
 	p, conn := b.pool, b.conn
 	b.server.stats.Connections++
 	p.stats.TotalConnections++
-	b.link = p.protocol.NewLink(b.server.index)
-	b.state, b.addrDue = ready, Never
-	if requests, replies := b.link.Greeting(); replies > 0 {
-		b.state, b.greetingsLeft = greeting, replies
-		conn.out.Append(p.worker.requests, requests)
-		conn.writing = true
+	b.link = p.protocol.NewLink(b)
+	b.addrDue, conn.reading = Never, true
+	requests, replies := b.link.Greeting()
+	if replies == 0 {
+		b.becomeReady()
+		return
 	}
-	conn.reading = true
+	b.state, b.greetingsLeft = greeting, replies
+	conn.out.Append(p.worker.requests, requests)
+	conn.writing = true
 	conn.touch()
+}
+
+func (b *Backend) becomeReady() {
+	b.state = ready
+	b.conn.touch()
+	if b.owner != nil {
+		b.owner.Ready(b)
+	}
 }
 
 // receiveGreeting consumes replies to the greeting and returns what follows them.
 func (b *Backend) receiveGreeting(data []byte) []byte {
 	for len(data) > 0 && b.state == greeting {
-		n, done, err := b.link.Scan(data, 0)
+		n, piece, err := b.link.Scan(data, 0)
 		if err == nil && len(b.greetingReply)+n > maxGreetingBytes {
 			err = errors.New("the reply to the greeting is too long")
 		}
@@ -63,7 +76,7 @@ func (b *Backend) receiveGreeting(data []byte) []byte {
 			return nil
 		}
 		b.greetingReply, data = append(b.greetingReply, data[:n]...), data[n:]
-		if done {
+		if piece&Last != 0 {
 			b.greeted()
 		}
 	}
@@ -74,16 +87,34 @@ func (b *Backend) greeted() {
 	provisional, err := b.link.Greeted(b.greetingReply)
 	b.greetingReply = nil
 	if err != nil {
-		b.lost(failure{reason: reasonGreeting, text: err.Error()})
+		f := failure{reason: reasonGreeting, text: err.Error()}
+		if _, ok := errors.AsType[Refusal](err); ok {
+			f.reason = reasonRefused
+		}
+		b.lost(f)
 		return
 	}
 	if provisional {
 		b.retireAt = b.pool.worker.now + provisionalTime
 	}
 	if b.greetingsLeft--; b.greetingsLeft == 0 {
-		b.state = ready
+		b.becomeReady()
 	}
-	b.conn.touch()
+}
+
+// followRoute acts on a new routing table.
+func (b *Backend) followRoute() {
+	switch route := b.route(); {
+	case b.conn == nil:
+		b.reopen()
+	case route.Term != b.term:
+		b.lost(replaced)
+	case route.Gone && b.pool.failsOver():
+		b.dropAt = min(b.dropAt, b.pool.worker.now+goneTime)
+		b.retire()
+	case route.Gone || !slices.Contains(route.Addrs, b.addr):
+		b.retire()
+	}
 }
 
 // retire replaces the connection without a failure. The next one begins when
@@ -91,6 +122,16 @@ func (b *Backend) greeted() {
 func (b *Backend) retire() {
 	b.retiring, b.retireAt = true, Never
 	b.conn.touch()
+}
+
+// replaceConn ends a retiring connection that is owed nothing.
+func (b *Backend) replaceConn() {
+	if b.shared() {
+		b.hangUp()
+		b.dialIfNeeded()
+	} else {
+		b.lost(replaced)
+	}
 }
 
 // hangUp closes the connection, if there is one. The caller sees to the requests.
@@ -103,72 +144,114 @@ func (b *Backend) hangUp() {
 	}
 	b.conn.close()
 	b.state, b.conn, b.link, b.greetingReply = disconnected, nil, nil, nil
-	b.retiring, b.retireAt, b.addrDue = false, Never, Never
+	b.retireAt, b.addrDue, b.dropAt = Never, Never, Never
+	b.retiring, b.interrupted = false, false
+	b.push.Release(b.pool.worker.replies)
+	b.stash.Release(b.pool.worker.replies)
 }
 
-// lost handles the end of the connection by any cause but our own choice.
+// lost handles the end of a connection that its backend did not choose.
 func (b *Backend) lost(f failure) {
-	state := b.state
+	state, interrupted := b.state, b.interrupted && b.blocked()
 	b.hangUp()
-	if state == dialing {
+	if state == dialing && f.reason != reasonRoute {
 		b.server.nextAddr++
-		if b.addrsLeft > 0 && len(b.route().Addrs) > 0 {
+		if b.addrsLeft > 0 && len(b.route().Addrs) > 0 && !interrupted {
 			b.dialNext()
 			return
 		}
 	}
-	f.count(b.server.stats)
+	if state == ready && b.heardAt-b.dialedAt > maxRedial {
+		b.redialGap = minRedial
+	}
 
-	// Servers close idle connections; that is no failure. Requests that were
-	// about to use it get one more, so that a server that only ever accepts and
-	// closes does not keep us dialing.
+	// Servers close idle connections; that is no failure.
 	idle := state == ready && b.sent.count == 0 && f.reason != reasonTimeout
-	if idle && (b.unsent.count == 0 || !b.redialed) {
-		b.redialed = b.unsent.count > 0
+	switch {
+	case interrupted:
+		b.unblock(f)
+	case idle && b.shared() && b.unsent.count > 0 && !b.redialed && f.reason != reasonLocal:
+		// Requests that were about to use it get one more, and only one, so that a
+		// server that accepts and closes does not keep us dialing.
+		f.count(&b.server.stats)
+		b.redialed = true
 		b.dialIfNeeded()
-		return
+	default:
+		f.count(&b.server.stats)
+		if !idle || (b.unsent.count > 0 && b.shared()) {
+			b.report(f, b.attemptBegan())
+		}
+		b.redialed = false
+		b.missAll(f)
 	}
+	if !b.shared() && !b.discarded {
+		b.disconnectOwner()
+	}
+}
 
-	since := b.dialedAt
+func (b *Backend) attemptBegan() time.Duration {
 	if r := b.oldest(); r != nil {
-		since = r.queuedAt
+		return r.queuedAt
 	}
-	b.redialed = false
-	b.report(f, since)
-	b.failAll(f.text)
+	return b.dialedAt
+}
+
+// unblock ends an interrupted request that got no reply. As with Redis, a client
+// that has left gets none, and its later requests are dropped.
+func (b *Backend) unblock(f failure) {
+	if c := b.client; c.inputEnded {
+		b.oldest().Quiet()
+		c.Quit()
+	}
+	// A server that hung up in answer has not run it.
+	b.failQueue(&b.sent, unblocked, true, f.reason != reasonEOF)
+	b.failUnsent(unblocked, true)
 }
 
 // report logs a failure and counts it against the server's health.
 func (b *Backend) report(f failure, since time.Duration) {
 	p, now := b.pool, b.pool.worker.now
 	if b.server.complaint.allow(now) {
-		p.log.Warn("backend failed", "server", p.config.Servers[b.server.index].Name, "reason", f.reason,
+		p.log.Warn("backend failed", "server", b.route().Name, "reason", f.reason,
 			"error", f.describe(), "requests", b.sent.count+b.unsent.count)
 	}
-	if f.reason != reasonLocal {
+	if f.blames() {
 		p.topology.Failed(b.server.index, since, now, f.text)
 	}
 }
 
+// missAll ends every request after a failure. There is no connection.
+func (b *Backend) missAll(f failure) {
+	mayResend := f.reason != reasonLocal && f.reason != reasonRefused
+	b.failQueue(&b.sent, f.text, mayResend, true)
+	b.failUnsent(f.text, mayResend)
+}
+
 // failAll answers every request with an error. There is no connection.
-func (b *Backend) failAll(text string) {
-	b.failQueue(&b.sent, text)
-	b.failUnsent(text)
-}
+func (b *Backend) failAll(text string) { b.missAll(failure{reason: reasonLocal, text: text}) }
 
-func (b *Backend) failUnsent(text string) {
+func (b *Backend) failUnsent(text string, mayResend bool) {
 	b.pending.Release(b.pool.worker.requests)
-	b.failQueue(&b.unsent, text)
+	b.failQueue(&b.unsent, text, mayResend, false)
 }
 
-func (b *Backend) failQueue(q *requestQueue, text string) {
-	for q.count > 0 {
-		r := q.pop()
-		if c := r.client; c != nil {
-			r.fail(text)
-			c.deliver()
-		} else {
+func (b *Backend) failQueue(q *requestQueue, text string, mayResend, written bool) {
+	// Delivering can make a merger send more, which must not join those that fail.
+	failing := *q
+	*q = requestQueue{}
+	for failing.count > 0 {
+		r := failing.pop()
+		c := r.client
+		switch {
+		case c == nil:
 			b.pool.worker.freeRequest(r)
+			continue
+		case mayResend:
+			r.missed(text, written)
+		default:
+			r.Fail(text)
+			r.complete()
 		}
+		c.progress()
 	}
 }

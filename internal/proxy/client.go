@@ -10,15 +10,25 @@ import (
 // [Session], while that is being called.
 type Client struct {
 	conn    Conn
-	pool    *workerPool
+	pool    *LocalPool
 	session Session
 	peer    Peer
 	index   int
-	slot    int
+	serial  int // numbers the pool's clients on this worker
+
+	// Where its requests go. Slot and epoch follow the table only while it is owed nothing.
+	lane  *lane
+	slot  int
+	epoch uint64
+	own   *ownBackends
 
 	// partial is the start of a request that the session has scanned. stash is
 	// input behind it that has not been looked at, because the client must wait.
 	partial, stash buffer.Queue
+
+	// What the session holds: see Remember and Charge.
+	memo         buffer.Queue
+	chargedBytes int
 
 	// The requests that are owed a reply, oldest first. The first is never done:
 	// deliver moves it to the output as soon as it is.
@@ -27,10 +37,17 @@ type Client struct {
 	owedBytes   int // their size as requests
 	heldBytes   int // the replies they hold
 	replyBytes  int // the size of a recent reply, erring high
+	inFlight    int // those of them, or of their fragments, that a backend has
+	parked      int // and those that wait to be sent again: see kept
+	resendAt    time.Duration
 
 	wait        waiter
 	lingerUntil time.Duration
 
+	pause         pause
+	held          bool // see HoldNext
+	lagging       bool // too far behind its pushes
+	rerouting     bool
 	admitted      bool // counts against max_clients
 	batchAnswered bool // the output need not be held any longer
 	notReading    bool // see throttleTime
@@ -73,32 +90,38 @@ func (c *Client) serve(data []byte) int {
 			c.partial.Release(w.requests)
 			w.uploaded(c)
 		case c.partial.Len() == 0:
-			c.session.Serve(piece)
+			if c.session.Serve(piece); c.pause != notPaused {
+				c.partial.Append(w.requests, piece)
+			}
 		default:
-			c.serveAssembled(piece)
+			c.partial.Append(w.requests, piece)
+			c.serveAssembled()
 		}
 		c.deliver()
 	}
-	if c.last != nil {
-		c.last.endsBatch = true
-	}
+	c.endBatch()
 	return at
 }
 
-// serveAssembled serves the request that lastPiece completes.
-func (c *Client) serveAssembled(lastPiece []byte) {
-	w := c.conn.worker
-	w.whole, c.partial = c.partial, buffer.Queue{}
-	w.whole.Append(w.requests, lastPiece)
-	c.session.Serve(w.whole.Flatten(w.requests))
-	w.whole.Release(w.requests)
-	w.uploaded(c)
+func (c *Client) endBatch() {
+	if c.last != nil {
+		c.last.endsBatch = true
+	}
 }
+
+// followTable is for a client that is owed nothing.
+func (c *Client) followTable() {
+	c.epoch = c.pool.table.Epoch
+	c.slot = c.serial % c.pool.config.ServerConnections
+}
+
+// Peer is the client's address.
+func (c *Client) Peer() Peer { return c.peer }
 
 // mustWait reports whether the client's next request is not to be served yet.
 func (c *Client) mustWait() bool {
 	win := &c.conn.worker.memory.window
-	return c.stopped || c.throttled() ||
+	return c.stopped || c.held || c.pause != notPaused || c.parked > 0 || c.behindTable() || c.throttled() ||
 		c.owed >= win.requests || c.owedBytes >= win.requestBytes || c.owed*c.replyBytes >= win.replyBytes
 }
 
@@ -134,7 +157,7 @@ func (c *Client) endInput() {
 // Quit serves nothing after the current request, and closes the connection once
 // every reply is written.
 func (c *Client) Quit() {
-	c.stopped = true
+	c.stopped, c.pause = true, notPaused
 	c.endInput()
 }
 
@@ -147,25 +170,26 @@ func (c *Client) Abandon() {
 // settle brings the connection in line with the client's state.
 func (c *Client) settle() {
 	w := c.conn.worker
-	if c.stash.Len() > 0 || c.inputEnded {
-		c.resume()
+	if c.lagging {
+		c.dropLagging()
+		return
 	}
-	if c.inputEnded && c.stash.Len() == 0 && c.owed == 0 && c.conn.out.Len() == 0 {
+	c.resume()
+	if c.inputEnded && c.windDown() {
 		c.finish()
 		return
 	}
+	c.conn.reading = c.wantsInput()
 
-	// After the end of input the socket is still read, or a client that is busy
-	// writing would never come to read its last replies.
-	c.conn.reading = !c.peerEnded &&
-		(c.inputEnded || !(c.stash.Len() > 0 || c.gated || (w.memory.congested && c.mustWait())))
-
-	if size := c.conn.out.Len(); size > 0 && (c.batchAnswered || c.owed == 0 || size >= holdBytes || c.gated) {
+	napping := c.napping()
+	if size := c.conn.out.Len(); size > 0 && (c.batchAnswered || c.owed == 0 || size >= holdBytes || c.gated || napping) {
 		c.conn.writing = true
 	}
 	c.batchAnswered = false
 
 	switch {
+	case napping:
+		c.waitIn(&w.napping)
 	case c.throttled():
 		c.waitIn(&w.throttled)
 	case c.gated:
@@ -177,19 +201,35 @@ func (c *Client) settle() {
 	}
 }
 
-// resume serves the stash as far as the window allows.
-func (c *Client) resume() {
-	w := c.conn.worker
-	for c.stash.Len() > 0 && !c.mustWait() {
-		c.stash.Discard(w.requests, c.serve(c.stash.Front()))
+func (c *Client) wantsInput() bool {
+	switch {
+	case c.peerEnded:
+		return false
+	case c.inputEnded:
+		// A client that is busy writing would never come to read its last replies.
+		return true
+	case c.held && c.first.manner&Blocks != 0:
+		// Only reading shows that a waiter has left.
+		return c.stash.Len() < blockedStashBytes
+	default:
+		return c.stash.Len() == 0 && !c.gated && !(c.conn.worker.memory.congested && c.mustWait())
 	}
+}
+
+// windDown drops what a client whose input has ended can no longer use, and
+// reports whether it is owed nothing more.
+func (c *Client) windDown() bool {
+	w := c.conn.worker
 	if c.stopped {
 		c.stash.Release(w.requests)
 	}
-	if c.inputEnded && c.stash.Len() == 0 {
-		c.partial.Release(w.requests)
-		w.uploaded(c)
+	c.Interrupt()
+	if c.stash.Len() > 0 || c.pause != notPaused {
+		return false
 	}
+	c.partial.Release(w.requests)
+	w.uploaded(c)
+	return c.owed == 0 && c.conn.out.Len() == 0
 }
 
 // finish ends a client that is owed nothing more.
@@ -216,6 +256,10 @@ func (c *Client) close() {
 		r = next
 	}
 	c.first, c.last = nil, nil
+	c.session.Close()
+	c.eachOwn((*Backend).Close)
+	c.Forget()
+	c.Charge(-c.chargedBytes)
 	c.partial.Release(w.requests)
 	c.stash.Release(w.requests)
 	c.waitIn(nil)
@@ -231,7 +275,7 @@ func (c *Client) close() {
 	w.clientCount.Add(-1)
 
 	if c.admitted {
-		p.clients.Add(-1)
+		p.shared.clients.Add(-1)
 	}
 	p.stats.ClientConnections--
 	if c.faulty {

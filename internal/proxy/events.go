@@ -34,7 +34,7 @@ func (w *Worker) Wrote(c *Conn, n int) {
 	c.writing = c.out.Len() > 0
 	if c.client != nil {
 		c.client.wrote()
-	} else if c.writing || c.backend.pending.Len() > 0 || c.backend.retiring {
+	} else if c.writing || c.backend.pending.Len() > 0 || c.backend.retiring || c.backend.interrupted {
 		c.touch()
 	}
 }

@@ -16,11 +16,18 @@ const (
 	reasonGarbled    = "garbled"
 	reasonGreeting   = "greeting"
 	reasonUnresolved = "unresolved"
+	reasonRefused    = "refused"
+	reasonRoute      = "route" // the server has moved or left
 	reasonLocal      = "local" // this host ran out of something; the server is not to blame
 )
 
 // InvalidReply is the error for a request whose reply made no sense.
 const InvalidReply = "Invalid reply from server"
+
+const (
+	closedByProxy = "Connection closed by proxy"
+	unblocked     = "unblocked because the key has moved to another server"
+)
 
 // A failure is why a backend connection ended.
 type failure struct {
@@ -32,6 +39,7 @@ type failure struct {
 var (
 	timedOut   = failure{reason: reasonTimeout, text: "Connection timed out"}
 	unresolved = failure{reason: reasonUnresolved, text: "Host is down"}
+	replaced   = failure{reason: reasonRoute, text: "Server was replaced"}
 
 	errUnasked = errors.New("a reply that no request is waiting for")
 )
@@ -53,6 +61,11 @@ func socketFailure(err error) failure {
 	return f
 }
 
+// blames reports whether the failure counts against the server's health.
+func (f failure) blames() bool {
+	return f.reason != reasonLocal && f.reason != reasonRefused && f.reason != reasonRoute
+}
+
 func (f failure) describe() string {
 	if f.cause != nil {
 		return f.cause.Error()
@@ -66,6 +79,7 @@ func (f failure) count(s *stats.Server) {
 		s.EOF++
 	case reasonTimeout:
 		s.TimedOut++
+	case reasonRoute:
 	default:
 		s.Err++
 	}

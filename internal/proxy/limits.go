@@ -49,8 +49,8 @@ const (
 	// firstReplyBytes is the size expected of a new client's replies.
 	firstReplyBytes = 128 << 10
 
-	// maxServerConnections caps the setting of that name.
-	maxServerConnections = 1024
+	// blockedStashBytes is how far a client is read ahead of a blocked request.
+	blockedStashBytes = 1 << 20
 )
 
 const (
@@ -81,6 +81,13 @@ const (
 	// complaintTime is the least time between a worker's log lines about one
 	// server's failures or one pool's number of clients.
 	complaintTime = 5 * time.Second
+
+	// routeTime is how often a worker that waits for a server looks for a new
+	// routing table. A client's input always brings the newest.
+	routeTime = 50 * time.Millisecond
+
+	// goneTime is how long a server that has left a cluster may still answer.
+	goneTime = time.Second
 
 	// sweepTime is how long spare buffers outlive their last use.
 	sweepTime = 2 * time.Second

@@ -82,7 +82,7 @@ type holder struct {
 
 func (w *Worker) eachHolder(visit func(holder)) {
 	for _, c := range w.clients {
-		if bytes := c.partial.Len() + c.stash.Len() + c.heldBytes + c.conn.out.Len(); bytes > 0 {
+		if bytes := c.partial.Len() + c.stash.Len() + c.memo.Len() + c.chargedBytes + c.heldBytes + c.conn.out.Len(); bytes > 0 {
 			visit(holder{client: c, bytes: bytes})
 		}
 	}
@@ -124,7 +124,7 @@ func (w *Worker) shed() {
 		}
 		if h.client != nil {
 			h.client.shed(h.bytes)
-		} else {
+		} else if h.backend.conn != nil {
 			h.backend.shed(h.bytes)
 		}
 	}
@@ -136,6 +136,8 @@ func (c *Client) shed(bytes int) {
 	input := c.partial.Len() + c.stash.Len()
 	reason := "max_memory: it is not reading its replies"
 	switch {
+	case c.memo.Len()+c.chargedBytes > bytes/2:
+		reason = "max_memory: its transaction or subscriptions are the largest"
 	case input > bytes/2:
 		reason = "max_memory: its unfinished requests are the largest"
 	case c.heldBytes > bytes/2:
@@ -160,12 +162,11 @@ func (c *Client) shed(bytes int) {
 // what it was given is the greater part.
 func (b *Backend) shed(bytes int) {
 	p := b.pool
-	p.log.Warn("failing queued requests", "server", p.config.Servers[b.server.index].Name,
+	p.log.Warn("failing queued requests", "server", b.route().Name,
 		"reason", "max_memory", "held_bytes", bytes, "max_memory", p.worker.budget.Limit())
-	if unsent := b.pending.Len() + b.unsent.count*requestBytes; unsent > bytes/2 {
-		b.failUnsent(outOfMemory)
+	if unsent := b.pending.Len() + b.unsent.count*requestBytes; unsent > bytes/2 && b.owner == nil {
+		b.failUnsent(outOfMemory, false)
 		return
 	}
-	b.hangUp()
-	b.failAll(outOfMemory)
+	b.lost(failure{reason: reasonLocal, text: outOfMemory})
 }

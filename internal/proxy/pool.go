@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"nuthatch/internal/buffer"
 	"nuthatch/internal/config"
 	"nuthatch/internal/stats"
 	"nuthatch/internal/topology"
@@ -34,33 +35,30 @@ func (p Peer) String() string {
 	return p.AddrPort.String()
 }
 
-// A workerPool is one worker's part of a pool.
-type workerPool struct {
-	*Pool
+// A LocalPool is one worker's part of a pool.
+type LocalPool struct {
+	shared   *Pool
+	topology *topology.Pool
 	worker   *Worker
 	index    int
-	config   *config.Pool
 	log      *slog.Logger
 	protocol Protocol
-	stats    stats.Pool
+	stats    stats.Pool // its Servers are unused: each server has its own
 
 	// table changes only in refresh, so a request is split and sent by one placement.
 	table   *topology.Table
-	servers []server
+	config  *config.Pool // the table's
+	servers []*server    // indexed like the table's routes
+	lanes   []*lane      // the first is of the zero Dialect
 
-	// slots is the number of shared backends per server. A client keeps to one
-	// slot, which keeps its commands in order.
-	slots    int
-	nextSlot int
-	shared   []*Backend // by server, then slot; made on first use
-
+	accepted  int
 	complaint rateLimit
 }
 
 // A server is what one worker knows of one server of a pool.
 type server struct {
 	index     int
-	stats     *stats.Server
+	stats     stats.Server
 	nextAddr  int // which of its addresses to dial
 	complaint rateLimit
 }
@@ -76,60 +74,78 @@ func (r *rateLimit) allow(now time.Duration) bool {
 	return true
 }
 
-func newWorkerPool(w *Worker, shared *Pool) *workerPool {
-	cfg := shared.topology.Config()
-	p := &workerPool{
-		Pool:    shared,
-		worker:  w,
-		index:   len(w.pools),
-		config:  cfg,
-		log:     w.log.With("pool", cfg.Name),
-		table:   shared.topology.Table(),
-		servers: make([]server, len(cfg.Servers)),
-		slots:   min(cfg.ServerConnections, maxServerConnections),
-	}
-	p.protocol = shared.newProtocol(Env{Config: cfg, Limits: w.limits, Log: p.log})
-	p.shared = make([]*Backend, len(cfg.Servers)*p.slots)
-	p.stats.Servers = make([]stats.Server, len(cfg.Servers))
-	for i := range p.servers {
-		p.servers[i] = server{index: i, stats: &p.stats.Servers[i]}
-	}
+func newLocalPool(w *Worker, shared *Pool) *LocalPool {
+	p := &LocalPool{shared: shared, topology: shared.topology, worker: w, index: len(w.pools)}
+	p.setTable(shared.topology.Table())
+	p.log = w.log.With("pool", p.config.Name)
+	p.lane(Dialect{})
+	p.protocol = shared.newProtocol(Env{Pool: p, Limits: w.limits, Log: p.log})
 	return p
 }
 
+// Table is the routing table in use on this worker.
+func (p *LocalPool) Table() *topology.Table { return p.table }
+
+// Topology is where the table comes from.
+func (p *LocalPool) Topology() *topology.Pool { return p.topology }
+
+// Now is the time of the current turn.
+func (p *LocalPool) Now() time.Duration { return p.worker.now }
+
+// Clients is the number of the pool's clients on all workers.
+func (p *LocalPool) Clients() int64 { return p.shared.clients.Load() }
+
+// Budget is the memory budget of the process.
+func (p *LocalPool) Budget() *buffer.Budget { return p.worker.budget }
+
+// failsOver reports whether another server can take the place of one that is lost.
+func (p *LocalPool) failsOver() bool { return p.config.Cluster || len(p.config.Sentinels) > 0 }
+
 // refresh picks up the newest routing table.
-func (p *workerPool) refresh() {
+func (p *LocalPool) refresh() {
 	if table := p.topology.Table(); table != p.table {
 		p.adopt(table)
 	}
 }
 
-func (p *workerPool) adopt(table *topology.Table) {
-	for i := range p.servers {
-		if !slices.Equal(p.table.Routes[i].Addrs, table.Routes[i].Addrs) {
+func (p *LocalPool) setTable(table *topology.Table) {
+	p.table, p.config = table, table.Config
+	for len(p.servers) < len(table.Routes) {
+		p.servers = append(p.servers, &server{index: len(p.servers)})
+	}
+}
+
+func (p *LocalPool) adopt(table *topology.Table) {
+	old := p.table
+	p.setTable(table)
+	for i := range old.Routes {
+		if !slices.Equal(old.Routes[i].Addrs, table.Routes[i].Addrs) {
 			p.servers[i].nextAddr = 0
 		}
 	}
-	p.table = table
+	p.protocol.TableChanged()
+
+	var borrowers []*Client
 	for _, b := range p.worker.backends {
-		if b.pool == p && b.conn != nil && !slices.Contains(b.route().Addrs, b.addr) {
-			b.retire()
+		if b.pool != p || b.discarded {
+			continue
 		}
+		if c := b.client; c != nil && table.Epoch != old.Epoch && !c.rerouting {
+			c.rerouting = true
+			borrowers = append(borrowers, c)
+		}
+		b.followRoute()
+	}
+	for _, c := range borrowers {
+		c.rerouting = false
+		c.session.(Borrower).Rerouted() //nolint:errcheck // Borrow's condition
 	}
 }
 
-func (p *workerPool) backend(server, slot int) *Backend {
-	b := &p.shared[server*p.slots+slot]
-	if *b == nil {
-		*b = newBackend(p, &p.servers[server])
-	}
-	return *b
-}
-
-func (p *workerPool) preconnect() {
+func (p *LocalPool) preconnect() {
 	p.refresh()
 	for i := range p.servers {
-		if b := p.backend(i, 0); b.conn == nil && len(b.route().Addrs) > 0 {
+		if b := p.lanes[0].backend(i, 0); b.conn == nil && b.route().Down == "" && len(b.route().Addrs) > 0 {
 			b.dial()
 			// Every worker's attempt is the same one, to count once if it fails.
 			b.dialedAt = 0
@@ -137,15 +153,17 @@ func (p *workerPool) preconnect() {
 	}
 }
 
-func (p *workerPool) accept(peer Peer) *Client {
+func (p *LocalPool) accept(peer Peer) *Client {
 	w := p.worker
-	c := &Client{pool: p, peer: peer, index: len(w.clients), slot: p.nextSlot, replyBytes: firstReplyBytes}
+	c := &Client{pool: p, peer: peer, index: len(w.clients), serial: p.accepted, lane: p.lanes[0], replyBytes: firstReplyBytes}
 	c.conn = Conn{worker: w, client: c}
+	p.refresh()
+	c.followTable()
 	c.session = p.protocol.NewSession(c)
 	c.conn.touch()
 	w.clients = append(w.clients, c)
 	w.clientCount.Add(1)
-	p.nextSlot = (p.nextSlot + 1) % p.slots
+	p.accepted++
 	p.stats.ClientConnections++
 	p.stats.TotalConnections++
 	p.admit(c)
@@ -156,10 +174,10 @@ func (p *workerPool) accept(peer Peer) *Client {
 }
 
 // admit counts c among the pool's clients, or turns it away.
-func (p *workerPool) admit(c *Client) {
-	clients := p.clients.Add(1)
+func (p *LocalPool) admit(c *Client) {
+	clients := p.shared.clients.Add(1)
 	if limit := p.config.MaxClients; limit > 0 && clients > int64(limit) {
-		p.clients.Add(-1)
+		p.shared.clients.Add(-1)
 		c.ReplyError("max number of clients reached")
 		c.Abandon()
 		if p.complaint.allow(p.worker.now) {

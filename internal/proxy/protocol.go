@@ -2,8 +2,6 @@ package proxy
 
 import (
 	"log/slog"
-
-	"nuthatch/internal/config"
 )
 
 // NewProtocol makes the Protocol for one pool on one worker.
@@ -11,7 +9,7 @@ type NewProtocol func(Env) Protocol
 
 // Env is what a Protocol is made from.
 type Env struct {
-	Config *config.Pool
+	Pool   *LocalPool
 	Limits Limits
 	Log    *slog.Logger
 }
@@ -21,10 +19,13 @@ type Env struct {
 type Protocol interface {
 	// NewSession begins the conversation with a client.
 	NewSession(c *Client) Session
-	// NewLink begins the conversation on a new connection to a server.
-	NewLink(server int) Link
+	// NewLink begins the conversation on a new connection of b.
+	NewLink(b *Backend) Link
 	// AppendError appends the reply for a request that failed in the proxy.
 	AppendError(dst []byte, text string) []byte
+	// TableChanged is called between requests when the pool has a new routing
+	// table, which may bring a new configuration.
+	TableChanged()
 }
 
 // A Frame says what the bytes that Session.Scan consumed amount to.
@@ -41,17 +42,43 @@ const (
 )
 
 // A Session reads one client's requests and acts on them through its [Client].
-// Both methods borrow their argument for the call.
+// Its methods borrow their argument for the call.
 type Session interface {
 	// Scan consumes n bytes, at least one, and no more than one request.
 	Scan(data []byte) (n int, frame Frame)
-	// Serve acts on the request that Scan has just found whole.
+	// Serve acts on the request that Scan has just found whole, or on one that
+	// an earlier Serve postponed.
 	Serve(request []byte)
+	// Answered follows [Client.HoldNext], once the client is owed nothing.
+	Answered()
+	// Close is the last call.
+	Close()
+}
+
+// A Dialect is the state that a backend connection is put in before it is used.
+// Only clients of the same dialect share one. The zero value is the pool's own.
+type Dialect struct {
+	Version  uint8 // of the protocol; its values are the protocol's own
+	Database int32
 }
 
 // Expect tells a Link what kind of reply a request is owed. Its values are the
 // protocol's own.
 type Expect uint8
+
+// A Piece says what the bytes that Link.Scan consumed are part of.
+type Piece uint8
+
+// The properties of a piece.
+const (
+	// Last ends a reply.
+	Last Piece = 1 << iota
+	// Error is set on every piece of an error reply. A protocol that never
+	// uses [Dest.Skip] or [Keep] need not set it.
+	Error
+	// Push is set on every piece of a message that answers no request.
+	Push
+)
 
 // A Link reads the replies on one backend connection.
 type Link interface {
@@ -62,13 +89,50 @@ type Link interface {
 	// connection, and its text is what clients see. A provisional connection
 	// is used, but soon replaced by one that tries the greeting again.
 	Greeted(reply []byte) (provisional bool, err error)
-	// Scan consumes n bytes, up to the end of one reply. An error means that
-	// the connection has lost its framing.
-	Scan(data []byte, expect Expect) (n int, done bool, err error)
+	// Scan consumes n bytes, up to the end of one reply. expect is 0 if no
+	// request is waiting. An error means that the connection has lost its framing.
+	Scan(data []byte, expect Expect) (n int, piece Piece, err error)
 }
+
+// A Refusal is an error from Link.Greeted that says nothing about the server's
+// health: it works, and does not do what was asked.
+type Refusal string
+
+func (r Refusal) Error() string { return string(r) }
 
 // A Merger makes the reply to a split request.
 type Merger interface {
-	// Merge is called once every fragment of r is answered or has failed.
+	// Merge is called when every fragment of r is answered or has failed, and
+	// every earlier request of the client is too. If it adds fragments and
+	// seals r anew, it is called again.
 	Merge(r *Request)
+}
+
+// An Owner is a session or protocol with backends of its own.
+type Owner interface {
+	// Ready says that b has a new connection, which has been greeted.
+	Ready(b *Backend)
+	// Pushed borrows a whole message that answers no request.
+	Pushed(b *Backend, message []byte)
+	// Lost says that b's connection is gone, and any state with it.
+	Lost(b *Backend)
+}
+
+// A Borrower is a Session that uses [Exclusive].
+type Borrower interface {
+	Owner
+	// Rerouted says that keys may have changed owner while it held a backend.
+	Rerouted()
+}
+
+// A Resender is a Session that uses [Keep].
+type Resender interface {
+	// Refused is given a request with the error reply it got. If that shows
+	// that the request did not run, it may plan to send it again.
+	Refused(r *Request) (plan Plan, again bool)
+	// GaveUp says that a plan came to nothing, so r's error stands. It may reword it.
+	GaveUp(r *Request)
+	// Conflict reports whether r must not run after later, which has the same
+	// slot and may have run.
+	Conflict(r, later *Request) bool
 }

@@ -20,6 +20,7 @@ type Request struct {
 
 	parent *Request // of a fragment
 	split  *split   // of a request that has fragments
+	kept   *kept    // of one that can be sent again
 
 	// reply collects a reply that cannot go to the client's output yet, because
 	// it is incomplete or an earlier one is missing.
@@ -27,11 +28,18 @@ type Request struct {
 
 	queuedAt time.Duration
 	bytes    int
+	slot     int32
+	server   int32
+	skip     int32 // replies to come before its own
 	expect   Expect
+	manner   Manner
 
 	done      bool
-	failed    bool
+	failed    bool // the reply is the proxy's own error
+	erred     bool // the reply is an error among those skipped
+	unrun     bool // no server ran it
 	quiet     bool
+	pushes    bool // it is no request, and only holds messages in their place
 	endsBatch bool // the last of the requests that arrived together
 }
 
@@ -53,11 +61,14 @@ func (w *Worker) newRequest(c *Client) *Request {
 		r = new(Request)
 	}
 	w.requests.Charge(requestBytes)
-	r.client = c
+	r.client, r.slot = c, NoServer
 	return r
 }
 
 func (w *Worker) freeRequest(r *Request) {
+	if r.kept != nil {
+		w.releaseKept(r)
+	}
 	w.requests.Charge(-requestBytes)
 	*r = Request{}
 	w.spareRequests.Put(r)
@@ -68,6 +79,9 @@ func (c *Client) begin() *Request {
 	r := c.conn.worker.newRequest(c)
 	if c.last == nil {
 		c.first = r
+		if c.epoch != c.pool.table.Epoch {
+			c.followTable()
+		}
 	} else {
 		c.last.next = r
 	}
@@ -78,6 +92,13 @@ func (c *Client) begin() *Request {
 
 // Append copies the next bytes of the request to its backend.
 func (r *Request) Append(data []byte) {
+	if r.kept != nil {
+		r.kept.bytes.Append(r.client.conn.worker.requests, data)
+	}
+	r.write(data)
+}
+
+func (r *Request) write(data []byte) {
 	b := r.backend
 	if b == nil {
 		return // it has failed already
@@ -120,7 +141,7 @@ func (c *Client) Reply(reply []byte) {
 func (c *Client) ReplyError(text string) { c.Reply(c.pool.errorReply(text)) }
 
 // errorReply borrows from the worker until it is called again.
-func (p *workerPool) errorReply(text string) []byte {
+func (p *LocalPool) errorReply(text string) []byte {
 	w := p.worker
 	w.scratch = p.protocol.AppendError(w.scratch[:0], text)
 	return w.scratch
@@ -141,12 +162,22 @@ func (r *Request) DropReply() {
 // Fail makes the protocol's general error r's reply.
 func (r *Request) Fail(text string) {
 	r.DropReply()
+	r.AppendError(text)
+}
+
+// AppendError adds the protocol's general error to the end of r's reply.
+func (r *Request) AppendError(text string) {
 	r.AppendReply(r.client.pool.errorReply(text))
 	r.failed = true
 }
 
+// Failed reports whether r's reply is the proxy's own error rather than a server's.
+func (r *Request) Failed() bool { return r.failed }
+
+// fail ends a request that no backend took.
 func (r *Request) fail(text string) {
 	r.Fail(text)
+	r.unrun = true
 	r.complete()
 }
 
@@ -155,14 +186,19 @@ func (r *Request) complete() {
 	r.done = true
 	if r.parent != nil {
 		r.parent.fragmentDone()
-	} else if r.failed {
-		r.client.pool.stats.ForwardErrors++
 	}
 }
 
 // deliver moves the replies that are next in order to the output.
 func (c *Client) deliver() {
 	for r := c.first; r != nil && r.done; r = c.first {
+		if r.split != nil {
+			r.merge()
+			continue
+		}
+		if r.failed {
+			c.pool.stats.ForwardErrors++
+		}
 		if r.quiet {
 			r.DropReply()
 		}
@@ -212,6 +248,9 @@ func (r *Request) disown() {
 		w.freeRequest(r)
 		return
 	}
+	if r.kept != nil {
+		w.releaseKept(r)
+	}
 	r.client, r.parent, r.next = nil, nil, nil
 }
 
@@ -247,5 +286,8 @@ func (q *requestQueue) pop() *Request {
 	q.count--
 	q.bytes -= r.bytes
 	r.backend, r.behind = nil, nil
+	if r.client != nil {
+		r.client.inFlight--
+	}
 	return r
 }

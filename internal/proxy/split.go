@@ -30,10 +30,10 @@ func (c *Client) Split(merger Merger) *Request {
 	return r
 }
 
-// Fragment begins a part of r that goes to server. Like the result of
+// Fragment begins a part of r. Like the result of
 // [Client.Send], it must be written whole before another request to the same
 // server begins.
-func (r *Request) Fragment(server int, expect Expect) *Request {
+func (r *Request) Fragment(to Dest) *Request {
 	c, s := r.client, r.split
 	f := c.conn.worker.newRequest(c)
 	f.parent = r
@@ -46,7 +46,7 @@ func (r *Request) Fragment(server int, expect Expect) *Request {
 	s.waiting++
 	c.pool.stats.Fragments++
 	r.weigh(requestBytes)
-	f.send(server, expect)
+	f.send(to)
 	return f
 }
 
@@ -70,15 +70,25 @@ func (r *Request) Notes() []byte { return r.split.notes.Front() }
 func (r *Request) Seal() { r.fragmentDone() }
 
 func (r *Request) fragmentDone() {
-	if r.split.waiting--; r.split.waiting > 0 {
+	r.split.waiting--
+	r.done = r.split.waiting == 0
+}
+
+// merge makes the reply to r, whose fragments are all done, unless the merger
+// has further ones.
+func (r *Request) merge() {
+	s := r.split
+	last := s.last
+	r.done, s.waiting = false, 1
+	s.merger.Merge(r)
+	if s.last != last {
 		return
 	}
-	r.split.merger.Merge(r)
 	for f := range r.Fragments() {
 		r.bytes += f.bytes // so that they leave the window when r is delivered
 	}
 	r.releaseSplit()
-	r.complete()
+	r.done = true
 }
 
 func (r *Request) releaseSplit() {
@@ -104,6 +114,12 @@ func (r *Request) Fragments() iter.Seq[*Request] {
 	}
 }
 
+// FirstFragment returns the first of r's fragments.
+func (r *Request) FirstFragment() *Request { return r.split.first }
+
+// Dialect is that of r's client.
+func (r *Request) Dialect() Dialect { return r.client.Dialect() }
+
 // ReplyLen is the number of bytes in r's reply.
 func (r *Request) ReplyLen() int { return r.reply.Len() }
 
@@ -120,6 +136,7 @@ func (r *Request) SkipReply(n int) {
 // TakeReply moves the first n bytes of fragment's reply to the end of r's.
 func (r *Request) TakeReply(fragment *Request, n int) {
 	r.reply.TakeFront(r.client.conn.worker.replies, &fragment.reply, n)
+	r.failed = r.failed || fragment.failed
 }
 
 // ReplyAs makes fragment's reply, an error for instance, the whole of r's.

@@ -4,6 +4,7 @@ import (
 	"log/slog"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -35,10 +36,12 @@ type Worker struct {
 	log    *slog.Logger
 	random *rand.PCG
 	now    time.Duration
-	pools  []*workerPool
+	pools  []*LocalPool
 
-	clients  []*Client  // Client.index is the position
-	backends []*Backend // Backend.index is the position
+	clients  []*Client // Client.index is the position
+	backends []*Backend
+
+	hasDiscarded bool // some of backends are, and leave it in Settle
 
 	clientCount atomic.Int64 // len(clients), for other goroutines
 
@@ -49,6 +52,7 @@ type Worker struct {
 	requests, replies *buffer.Pool
 	spareRequests     buffer.FreeList[Request]
 	spareSplits       buffer.FreeList[split]
+	spareKept         buffer.FreeList[kept]
 	memory            memoryState
 	uploads           uploadGate
 
@@ -57,9 +61,13 @@ type Worker struct {
 	// scratch is for an error reply on its way into a queue.
 	scratch []byte
 
-	holding, throttled, lingering waitList
+	holding, throttled, lingering, napping waitList
+
+	pushedBytes int64 // in this turn
+	behind      bool  // a backend has put input aside: see pushedEnough
 
 	backendsDue time.Duration // no backend's deadline is earlier
+	routesDue   time.Duration
 	sweepDue    time.Duration
 
 	draining bool
@@ -79,19 +87,20 @@ func NewWorker(o Options) *Worker {
 		holding:     waitList{delay: holdTime},
 		throttled:   waitList{delay: throttleTime},
 		lingering:   waitList{delay: lingerQuiet},
+		napping:     waitList{delay: napTime},
 		backendsDue: Never,
 		sweepDue:    Never,
 	}
 	w.requests.Poison, w.replies.Poison = o.Poison, o.Poison
 	for _, pool := range o.Pools {
-		w.pools = append(w.pools, newWorkerPool(w, pool))
+		w.pools = append(w.pools, newLocalPool(w, pool))
 	}
 	w.checkMemory()
 	return w
 }
 
 // Begin starts a turn.
-func (w *Worker) Begin(now time.Duration) { w.now = now }
+func (w *Worker) Begin(now time.Duration) { w.now, w.pushedBytes = now, 0 }
 
 // Preconnect dials the servers of the pools that ask for it.
 func (w *Worker) Preconnect() {
@@ -114,8 +123,24 @@ func (w *Worker) Settle() {
 	for c := w.lingering.popDue(w.now); c != nil; c = w.lingering.popDue(w.now) {
 		c.close()
 	}
+	for c := w.napping.popDue(w.now); c != nil; c = w.napping.popDue(w.now) {
+		c.Wake()
+	}
+	if w.behind {
+		w.catchUp()
+	}
+	if w.now >= w.routesDue {
+		w.routesDue = w.now + routeTime
+		for _, p := range w.pools {
+			p.refresh()
+		}
+	}
 	if w.now >= w.backendsDue {
 		w.expireBackends()
+	}
+	if w.hasDiscarded {
+		w.hasDiscarded = false
+		w.backends = slices.DeleteFunc(w.backends, func(b *Backend) bool { return b.discarded })
 	}
 	if w.now >= w.sweepDue {
 		w.sweep()
@@ -130,7 +155,10 @@ func (w *Worker) Deadline() time.Duration {
 	if w.sweepDue == Never && w.requests.Spare()+w.replies.Spare()+int64(w.spareRequests.Len()) > 0 {
 		w.sweepDue = w.now + sweepTime
 	}
-	return min(w.holding.due(), w.throttled.due(), w.lingering.due(),
+	if w.behind {
+		return w.now
+	}
+	return min(w.holding.due(), w.throttled.due(), w.lingering.due(), w.napping.due(),
 		w.backendsDue, w.sweepDue, w.memoryDue(), w.uploadsDue())
 }
 
@@ -140,7 +168,7 @@ func (w *Worker) expireBackends() {
 		if b.deadline() <= w.now {
 			b.expire()
 		}
-		w.backendsDue = min(w.backendsDue, b.deadline())
+		b.watchDeadline()
 	}
 }
 
@@ -150,15 +178,19 @@ func (w *Worker) sweep() {
 	w.replies.Trim()
 	w.spareRequests.Trim()
 	w.spareSplits.Trim()
+	w.spareKept.Trim()
 }
 
 // AddStats adds the worker's counters to sums, which is indexed like the pools.
 func (w *Worker) AddStats(sums []stats.Pool) {
 	for i, p := range w.pools {
 		sums[i].Add(&p.stats)
+		for _, s := range p.servers {
+			sums[i].Server(s.index).Add(&s.stats)
+		}
 	}
 	for _, b := range w.backends {
-		s := &sums[b.pool.index].Servers[b.server.index]
+		s := sums[b.pool.index].Server(b.server.index)
 		s.InQueue += int64(b.unsent.count)
 		s.InQueueBytes += int64(b.unsent.bytes)
 		s.OutQueue += int64(b.sent.count)
@@ -198,7 +230,6 @@ func (w *Worker) CloseAll() {
 		w.clients[len(w.clients)-1].close()
 	}
 	for _, b := range w.backends {
-		b.hangUp()
-		b.failAll("Proxy is shutting down")
+		b.Close()
 	}
 }

@@ -16,6 +16,9 @@ func appendLine(dst []byte, kind byte, n int64) []byte {
 // AppendArray appends the header of an array of n values.
 func AppendArray(dst []byte, n int) []byte { return appendLine(dst, '*', int64(n)) }
 
+// AppendHeader appends the header of an aggregate of any kind, such as '%' or '>'.
+func AppendHeader(dst []byte, kind byte, n int) []byte { return appendLine(dst, kind, int64(n)) }
+
 // AppendInteger appends an integer.
 func AppendInteger(dst []byte, n int64) []byte { return appendLine(dst, ':', n) }
 
@@ -65,6 +68,15 @@ func ParseLine(data []byte, kind byte) (value int64, n int) {
 		return 0, 0
 	}
 	return value, end + 1
+}
+
+// CutBulk splits a whole bulk string off the start of data. Both results borrow from it.
+func CutBulk(data []byte) (text, rest []byte, ok bool) {
+	size, start := header(data, 0, '$')
+	if size < 0 || start+size+2 > len(data) {
+		return nil, data, false
+	}
+	return data[start : start+size], data[start+size+2:], true
 }
 
 // ParseInt reads a decimal integer as strictly as Redis does.

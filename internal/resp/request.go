@@ -40,6 +40,12 @@ func (r *Request) Encoded(first, last int) []byte {
 	return r.raw[start : r.args[last-1].end+2]
 }
 
+// Next points r at the first of some requests that were valid when they arrived,
+// and returns the others.
+func (r *Request) Next(requests []byte) (rest []byte) {
+	return requests[r.Index(requests, &unlimited):]
+}
+
 // Reset ends the borrow, and lets go of an index that an unusually long command grew.
 func (r *Request) Reset() {
 	r.raw = nil

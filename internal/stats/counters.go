@@ -29,10 +29,18 @@ type Pool struct {
 	ForwardErrors     int64    // requests failed without a server's reply
 	Fragments         int64    // parts that multi-key requests were split into
 	TotalConnections  int64    // clients accepted and backends established, ever
-	Servers           []Server // in the order of the pool's configuration
+	Servers           []Server // indexed like the routes of the pool's table
 }
 
-// Add adds other's counters to p's. p must have at least as many servers.
+// Server returns the counters of a server, which it adds if p has too few.
+func (p *Pool) Server(index int) *Server {
+	for index >= len(p.Servers) {
+		p.Servers = append(p.Servers, Server{})
+	}
+	return &p.Servers[index]
+}
+
+// Add adds other's counters to p's.
 func (p *Pool) Add(other *Pool) {
 	p.ClientEOF += other.ClientEOF
 	p.ClientErr += other.ClientErr
@@ -41,11 +49,12 @@ func (p *Pool) Add(other *Pool) {
 	p.Fragments += other.Fragments
 	p.TotalConnections += other.TotalConnections
 	for i := range other.Servers {
-		p.Servers[i].add(&other.Servers[i])
+		p.Server(i).Add(&other.Servers[i])
 	}
 }
 
-func (s *Server) add(other *Server) {
+// Add adds other's counters to s's.
+func (s *Server) Add(other *Server) {
 	s.EOF += other.EOF
 	s.Err += other.Err
 	s.TimedOut += other.TimedOut

@@ -10,6 +10,7 @@ import (
 
 // A protocol serves one pool on one worker.
 type protocol struct {
+	pool   *proxy.LocalPool
 	config *config.Pool
 	limits memcache.Limits
 
@@ -23,7 +24,8 @@ type protocol struct {
 // New is the proxy.NewProtocol of memcached pools.
 func New(env proxy.Env) proxy.Protocol {
 	return &protocol{
-		config: env.Config,
+		pool:   env.Pool,
+		config: env.Pool.Table().Config,
 		limits: memcache.Limits{MaxRequestBytes: env.Limits.RequestBytes, MaxKeys: env.Limits.Args},
 	}
 }
@@ -32,7 +34,9 @@ func (p *protocol) NewSession(c *proxy.Client) proxy.Session {
 	return &session{protocol: p, client: c}
 }
 
-func (*protocol) NewLink(int) proxy.Link { return new(link) }
+func (*protocol) NewLink(*proxy.Backend) proxy.Link { return new(link) }
+
+func (p *protocol) TableChanged() { p.config = p.pool.Table().Config }
 
 func (*protocol) AppendError(dst []byte, text string) []byte {
 	return append(append(append(dst, "SERVER_ERROR "...), text...), crlf...)
@@ -46,6 +50,10 @@ func (*link) Greeting() (requests []byte, replies int) { return nil, 0 }
 
 func (*link) Greeted([]byte) (provisional bool, err error) { return false, nil }
 
-func (l *link) Scan(data []byte, expect proxy.Expect) (n int, done bool, err error) {
-	return l.scanner.Scan(data, memcache.Op(expect))
+func (l *link) Scan(data []byte, expect proxy.Expect) (n int, piece proxy.Piece, err error) {
+	n, done, err := l.scanner.Scan(data, memcache.Op(expect))
+	if done {
+		piece = proxy.Last
+	}
+	return n, piece, err
 }

@@ -13,7 +13,7 @@ func (s *session) retrieve(req *memcache.Request) {
 	expect := proxy.Expect(req.Op)
 	if req.KeyCount == 1 {
 		line := append(append(req.AppendPrefix(s.line[:0]), ' '), req.Key...)
-		s.client.Send(s.client.Locate(req.Key), expect).Append(append(line, crlf...))
+		s.client.Send(proxy.Dest{Place: s.client.Locate(req.Key), Expect: expect}).Append(append(line, crlf...))
 		return
 	}
 
@@ -29,7 +29,7 @@ func (s *session) retrieve(req *memcache.Request) {
 	parent := s.client.Split((*merger)(s.protocol))
 	for i := range scatter.Groups {
 		g := &scatter.Groups[i]
-		g.Fragment = parent.Fragment(g.Server, expect)
+		g.Fragment = parent.Fragment(proxy.Dest{Place: g.Place, Expect: expect})
 		g.Fragment.Append(req.AppendPrefix(s.line[:0]))
 	}
 	notes := parent.NewNotes(req.KeyCount*noteHeadBytes + keyBytes)[:0]

@@ -51,17 +51,21 @@ func (s *session) Serve(request []byte) {
 			s.client.Reply(replyOK)
 		}
 	case req.Op == memcache.OpVersion:
-		s.forward(s.client.AnyServer(), req)
+		s.forward(s.client.Anywhere(), req)
 	default:
 		s.forward(s.client.Locate(req.Key), req)
 	}
 	*req = memcache.Request{} // ends the borrow
 }
 
+func (*session) Answered() {}
+
+func (*session) Close() {}
+
 // forward sends req without its noreply, so that even a failure has exactly one
 // reply, and drops that reply on the way back.
-func (s *session) forward(server int, req *memcache.Request) {
-	r := s.client.Send(server, proxy.Expect(req.Op))
+func (s *session) forward(place proxy.Place, req *memcache.Request) {
+	r := s.client.Send(proxy.Dest{Place: place, Expect: proxy.Expect(req.Op)})
 	r.Append(req.AppendLine(s.line[:0]))
 	r.Append(req.Data)
 	if req.NoReply {

@@ -6,50 +6,75 @@ import (
 	"strconv"
 	"strings"
 
+	"nuthatch/internal/config"
 	"nuthatch/internal/proxy"
 	"nuthatch/internal/resp"
 )
 
-type greetingStep uint8
-
-const (
-	stepAuth greetingStep = iota
-	stepSelect
-)
+// A greetingStep is a command of the greeting, and what its refusal means.
+type greetingStep struct {
+	args    []string
+	refused func(l *link, refusal string) (provisional bool, err error)
+}
 
 // A link is one connection to a server.
 type link struct {
 	*protocol
 	server  int
-	scanner resp.ReplyScanner
 	steps   []greetingStep // not yet answered
+	scanner resp.ReplyScanner
+	piece   proxy.Piece // what the reply being read is
+	within  bool        // a reply
+	isFeed  bool
 }
 
-// NewLink plans the greeting. Unless redis_db_strict is set it is nutcracker's:
-// SELECT goes first, where a server that wants a password refuses it, and never
-// to a unix socket. The data of such pools is in database 0.
-func (p *protocol) NewLink(server int) proxy.Link {
-	l := &link{protocol: p, server: server}
-	cfg := p.config
-	if cfg.RedisDB > 0 && !cfg.RedisDBStrict && cfg.Servers[server].Path == "" {
-		l.steps = append(l.steps, stepSelect)
+func (p *protocol) NewLink(b *proxy.Backend) proxy.Link {
+	l := &link{protocol: p, server: b.Server()}
+	cfg, route, dialect := p.config, &p.pool.Table().Routes[b.Server()], b.Dialect()
+
+	// Unless redis_db_strict is set, redis_db is applied as nutcracker does it:
+	// before AUTH, where a server that wants a password refuses it, and never on
+	// a unix socket. The data of such pools is in database 0.
+	db := int(dialect.Database)
+	if db == 0 && cfg.RedisDBStrict {
+		db = cfg.RedisDB
+	} else if db == 0 && cfg.RedisDB > 0 && b.Addr().Path == "" {
+		l.add((*link).laxSelectRefused, "SELECT", strconv.Itoa(cfg.RedisDB))
 	}
 	if cfg.RedisAuth != "" {
-		l.steps = append(l.steps, stepAuth)
+		l.add((*link).authRefused, "AUTH", string(cfg.RedisAuth))
 	}
-	if cfg.RedisDB > 0 && cfg.RedisDBStrict {
-		l.steps = append(l.steps, stepSelect)
+	if db > 0 {
+		l.add(nil, "SELECT", strconv.Itoa(db))
+	}
+	if len(cfg.Sentinels) > 0 && !route.Replica {
+		l.add(nil, "ROLE")
+	}
+	if cfg.Cluster && cfg.ReadFrom != config.ReadMaster {
+		l.add(nil, "READONLY") // whatever its role, since that can change
+	}
+	if l.scanner.RESP3 = dialect.Version == resp3; l.scanner.RESP3 {
+		l.add(nil, "HELLO", "3")
+	}
+	switch owner := b.Owner().(type) {
+	case *hub:
+		l.isFeed = true
+	case *session:
+		if owner.tracking != nil {
+			l.add(nil, owner.tracking.greeting(cfg.Cluster)...)
+		}
 	}
 	return l
 }
 
+// add adds a step. Without a function of its own, a refusal fails the connection.
+func (l *link) add(refused func(*link, string) (bool, error), args ...string) {
+	l.steps = append(l.steps, greetingStep{args, refused})
+}
+
 func (l *link) Greeting() (requests []byte, replies int) {
 	for _, step := range l.steps {
-		if step == stepAuth {
-			requests = resp.AppendCommand(requests, "AUTH", string(l.config.RedisAuth))
-		} else {
-			requests = resp.AppendCommand(requests, "SELECT", strconv.Itoa(l.config.RedisDB))
-		}
+		requests = resp.AppendCommand(requests, step.args...)
 	}
 	return requests, len(l.steps)
 }
@@ -57,27 +82,49 @@ func (l *link) Greeting() (requests []byte, replies int) {
 func (l *link) Greeted(reply []byte) (provisional bool, err error) {
 	step := l.steps[0]
 	l.steps = l.steps[1:]
-	switch {
-	case bytes.Equal(reply, replyOK):
-		return false, nil
-	case reply[0] != '-':
-		return false, errors.New(proxy.InvalidReply)
+	if reply[0] != '-' {
+		return false, l.checkGreeted(step.args[0], reply)
 	}
 	refusal := l.redact(string(reply[1 : len(reply)-2]))
 	switch {
 	case isPassing(refusal):
 		// Going on would leave the connection in a state that is not the usual one.
 		return false, errors.New("server is not ready: " + refusal)
-	case step == stepAuth:
-		// Clients see the server's own NOAUTH, if it does want a password.
-		l.warn("server refused redis_auth", refusal)
-		return !strings.HasPrefix(refusal, "ERR "), nil
-	case l.config.RedisDBStrict:
-		return false, errors.New("server refused SELECT of redis_db: " + refusal)
+	case step.refused != nil:
+		return step.refused(l, refusal)
 	default:
-		l.warn("redis_db is NOT applied: using database 0, as nutcracker does; set redis_db_strict: true to select it", refusal)
-		return false, nil
+		return false, proxy.Refusal("server refused " + step.args[0] + ": " + refusal)
 	}
+}
+
+func (l *link) checkGreeted(name string, reply []byte) error {
+	switch name {
+	case "ROLE":
+		_, n := resp.ParseLine(reply, '*')
+		if role, _, _ := resp.CutBulk(reply[n:]); string(role) != "master" {
+			return errors.New("server is not a master")
+		}
+	case "HELLO":
+		if reply[0] != '%' {
+			return errors.New(proxy.InvalidReply)
+		}
+	default:
+		if !bytes.Equal(reply, replyOK) {
+			return errors.New(proxy.InvalidReply)
+		}
+	}
+	return nil
+}
+
+// authRefused goes on: clients see the server's own NOAUTH, if it does want a password.
+func (l *link) authRefused(refusal string) (provisional bool, err error) {
+	l.warn(l.server, "server refused redis_auth", refusal)
+	return !strings.HasPrefix(refusal, "ERR "), nil
+}
+
+func (l *link) laxSelectRefused(refusal string) (provisional bool, err error) {
+	l.warn(l.server, "redis_db is NOT applied: using database 0, as nutcracker does; set redis_db_strict: true to select it", refusal)
+	return false, nil
 }
 
 // isPassing reports whether an error is about the moment, not about the command.
@@ -102,13 +149,27 @@ type warning struct {
 	message string
 }
 
-func (l *link) warn(message, refusal string) {
-	if w := (warning{l.server, message}); !l.warned[w] {
-		l.warned[w] = true
-		l.log.Warn(message, "server", l.config.Servers[l.server].Name, "reply", refusal)
+func (p *protocol) warn(server int, message, refusal string) {
+	if w := (warning{server, message}); !p.warned[w] {
+		p.warned[w] = true
+		p.log.Warn(message, "server", p.pool.Table().Routes[server].Name, "reply", refusal)
 	}
 }
 
-func (l *link) Scan(data []byte, _ proxy.Expect) (n int, done bool, err error) {
-	return l.scanner.Scan(data)
+func (l *link) Scan(data []byte, _ proxy.Expect) (n int, piece proxy.Piece, err error) {
+	if !l.within {
+		switch kind := data[0]; {
+		case kind == '>' || (l.isFeed && len(l.steps) == 0):
+			l.piece = proxy.Push
+		case kind == '-' || kind == '!':
+			l.piece = proxy.Error
+		default:
+			l.piece = 0
+		}
+	}
+	n, done, err := l.scanner.Scan(data)
+	if l.within = !done; done {
+		return n, l.piece | proxy.Last, err
+	}
+	return n, l.piece, err
 }

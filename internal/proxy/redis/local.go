@@ -1,78 +1,115 @@
 package redis
 
 import (
-	"crypto/sha256"
-	"crypto/subtle"
 	"fmt"
+	"strings"
 
 	"nuthatch/internal/command"
 	"nuthatch/internal/resp"
 )
 
-var (
-	replyOK   = []byte("+OK\r\n")
-	replyPong = []byte("+PONG\r\n")
-	replyNull = []byte("$-1\r\n")
-)
+// A handler serves one command whose route is Local.
+type handler func(s *session, cmd *command.Command, req *resp.Request)
 
-// answer serves a command that needs no server.
-func (s *session) answer(cmd *command.Command, req *resp.Request) {
-	switch cmd.ID {
-	case command.Ping:
-		s.ping(cmd, req)
-	case command.Echo:
-		s.client.Reply(req.Encoded(1, 2))
-	case command.Auth:
-		s.auth(req)
-	case command.Select:
-		s.selectDB(req)
-	case command.Quit:
-		s.client.Reply(replyOK)
-		s.client.Quit()
-	default:
-		panic(fmt.Sprintf("redis: local command %q has no handler", cmd.Name))
+// handlers is indexed by command.Index.
+var handlers []handler
+
+func init() {
+	byName := map[string]handler{
+		"auth":   (*session).auth,
+		"echo":   (*session).echo,
+		"hello":  (*session).hello,
+		"ping":   (*session).ping,
+		"quit":   (*session).quit,
+		"reset":  (*session).reset,
+		"select": (*session).selectDB,
+
+		"client|caching":      (*session).clientCaching,
+		"client|getname":      (*session).clientGetName,
+		"client|getredir":     (*session).clientGetRedir,
+		"client|id":           (*session).clientID,
+		"client|info":         (*session).clientInfo,
+		"client|list":         (*session).clientList,
+		"client|setinfo":      (*session).clientSetInfo,
+		"client|setname":      (*session).clientSetName,
+		"client|tracking":     (*session).clientTracking,
+		"client|trackinginfo": (*session).clientTrackingInfo,
+
+		"config|get": (*session).configGet,
+		"info":       (*session).info,
+		"role":       (*session).role,
+		"asking":     (*session).noCluster,
+		"cluster":    (*session).noCluster,
+		"readonly":   (*session).noCluster,
+		"readwrite":  (*session).noCluster,
+
+		"scan":          (*session).scan,
+		"script|exists": (*session).scriptExists,
+		"script|flush":  (*session).scriptFlush,
+		"script|load":   (*session).scriptLoad,
+
+		"discard": (*session).discard,
+		"exec":    (*session).exec,
+		"multi":   (*session).multi,
+		"unwatch": (*session).unwatch,
+		"watch":   (*session).watch,
+
+		"publish":              channels.publish,
+		"subscribe":            channels.subscribe,
+		"unsubscribe":          channels.unsubscribe,
+		"pubsub|channels":      channels.list,
+		"pubsub|numsub":        channels.count,
+		"psubscribe":           patterns.subscribe,
+		"punsubscribe":         patterns.unsubscribe,
+		"pubsub|numpat":        patterns.countAll,
+		"spublish":             shardChannels.publish,
+		"ssubscribe":           shardChannels.subscribe,
+		"sunsubscribe":         shardChannels.unsubscribe,
+		"pubsub|shardchannels": shardChannels.list,
+		"pubsub|shardnumsub":   shardChannels.count,
+	}
+	handlers = []handler{nil}
+	for _, cmd := range command.All() {
+		h := byName[cmd.Name]
+		if parent, _, _ := strings.Cut(cmd.Name, "|"); h == nil {
+			h = byName[parent]
+		}
+		if (h != nil) != (cmd.Route == command.Local) {
+			panic(fmt.Sprintf("redis: command %q has route %d, and handler %v", cmd.Name, cmd.Route, h != nil))
+		}
+		handlers = append(handlers, h)
 	}
 }
 
-func (s *session) ping(cmd *command.Command, req *resp.Request) {
-	switch req.Len() {
-	case 1:
-		s.client.Reply(replyPong)
-	case 2:
-		s.client.Reply(req.Encoded(1, 2))
-	default:
-		s.wrongArity(cmd)
-	}
-}
+func (s *session) echo(_ *command.Command, req *resp.Request) { s.client.Reply(req.Encoded(1, 2)) }
 
-func (s *session) auth(req *resp.Request) {
+func (s *session) ping(_ *command.Command, req *resp.Request) {
 	switch {
-	case req.Len() > 3:
-		s.replyError("ERR syntax error")
-	case req.Len() == 2 && s.config.RedisAuth == "":
-		s.replyError("ERR AUTH <password> called without any password configured for the default user. ",
-			"Are you sure your configuration is correct?")
-	case (req.Len() == 3 && string(req.Arg(1)) != "default") || !s.isPassword(req.Arg(req.Len()-1)):
-		s.replyError("WRONGPASS invalid username-password pair or user is disabled.")
+	case req.Len() > 2:
+		s.replyError("ERR wrong number of arguments for 'ping' command")
+	case s.onlySubscribes():
+		var text []byte
+		if req.Len() == 2 {
+			text = req.Arg(1)
+		}
+		s.reply(resp.AppendBulk(resp.AppendBulk(resp.AppendArray(s.out, 2), "pong"), text))
+	case req.Len() == 2:
+		s.client.Reply(req.Encoded(1, 2))
 	default:
-		s.authenticated = true
-		s.client.Reply(replyOK)
+		s.client.Reply(replyPong)
 	}
 }
 
-func (p *protocol) isPassword(given []byte) bool {
-	sum := sha256.Sum256(given)
-	return p.config.RedisAuth == "" || subtle.ConstantTimeCompare(sum[:], p.password[:]) == 1
+func (s *session) quit(*command.Command, *resp.Request) {
+	s.client.Reply(replyOK)
+	s.client.Quit()
 }
 
-// selectDB accepts the two numbers under which a client may know the pool's database.
-func (s *session) selectDB(req *resp.Request) {
-	switch db, ok := resp.ParseInt(req.Arg(1)); {
-	case !ok:
-		s.replyError("ERR value is not an integer or out of range")
-	case db != 0 && db != int64(s.config.RedisDB):
-		s.replyError("ERR DB index is out of range")
-	default:
-		s.client.Reply(replyOK)
-	}
+func (s *session) role(*command.Command, *resp.Request) {
+	s.reply(append(s.out, "*3\r\n$6\r\nmaster\r\n:0\r\n*0\r\n"...))
+}
+
+// noCluster gives the answer by which clients tell one server from a cluster.
+func (s *session) noCluster(*command.Command, *resp.Request) {
+	s.replyError("ERR This instance has cluster support disabled")
 }

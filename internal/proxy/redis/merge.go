@@ -1,113 +1,238 @@
 package redis
 
 import (
-	"bytes"
-
 	"nuthatch/internal/command"
 	"nuthatch/internal/proxy"
 	"nuthatch/internal/resp"
 )
 
-// The mergers. Each is the protocol under another name, for its scratch space.
-type (
-	arrayMerger protocol
-	sumMerger   protocol
-	okMerger    protocol
-)
-
-func (p *protocol) merger(rule command.Merge) proxy.Merger {
-	switch rule {
-	case command.MergeArray:
-		return (*arrayMerger)(p)
-	case command.MergeSum:
-		return (*sumMerger)(p)
-	default:
-		return (*okMerger)(p)
-	}
+// A part is a fragment's reply, read as a row of values. It was scanned when it
+// arrived, so every value that it announces is there.
+type part struct {
+	fragment *proxy.Request
+	// err stands for every value of a part that has none.
+	err []byte
+	// missing says that its keys in the current array count as misses.
+	missing bool
 }
 
-// failWith answers r for a fragment that did not get the reply its command has:
-// with the fragment's own error, if it is one.
-func failWith(r, fragment *proxy.Request, reply []byte) {
-	if reply[0] == '-' {
-		r.ReplyAs(fragment)
-	} else {
-		r.Fail(proxy.InvalidReply)
-	}
+// A merging is the making of one reply.
+type merging struct {
+	*protocol
+	into  *proxy.Request
+	resp3 bool
 }
 
-func (m *okMerger) Merge(r *proxy.Request) {
+// beginMerge lists r's fragments in p.parts, until end.
+func (p *protocol) beginMerge(r *proxy.Request) merging {
 	for f := range r.Fragments() {
-		if reply := f.PeekReply(m.line[:]); !bytes.Equal(reply, replyOK) {
-			failWith(r, f, reply)
-			return
-		}
+		p.parts = append(p.parts, part{fragment: f})
 	}
-	r.AppendReply(replyOK)
+	return merging{protocol: p, into: r, resp3: r.Dialect().Version == resp3}
 }
 
-func (m *sumMerger) Merge(r *proxy.Request) {
-	var sum int64
-	for f := range r.Fragments() {
-		reply := f.PeekReply(m.line[:])
-		value, n := resp.ParseLine(reply, ':')
-		if n == 0 {
-			failWith(r, f, reply)
-			return
-		}
-		sum += value
-	}
-	r.AppendReply(resp.AppendInteger(m.line[:0], sum))
-}
-
-func (m *arrayMerger) Merge(r *proxy.Request) {
-	notes, ok := m.openParts(r)
-	if ok {
-		r.AppendReply(resp.AppendArray(m.line[:0], len(notes)/noteBytes))
-		for len(notes) > 0 {
-			var part int
-			if part, notes = nextNote(notes); m.parts[part] == nil {
-				r.AppendReply(replyNull)
-			} else {
-				takeValue(r, m.parts[part])
-			}
-		}
-	}
+func (m *merging) end() {
 	clear(m.parts)
-	m.parts = m.parts[:0]
+	m.parts = reuse(m.parts)
 }
 
-// openParts lists the fragments in m.parts, each with its array's header
-// dropped, or as nil if its keys count as misses. It returns the notes on the
-// keys, unless it has answered r with an error.
-func (m *arrayMerger) openParts(r *proxy.Request) (notes []byte, ok bool) {
-	notes = r.Notes()
-	for f := range r.Fragments() {
-		var keys int
-		keys, notes = nextNote(notes)
-		reply := f.PeekReply(m.line[:])
-		switch values, n := resp.ParseLine(reply, '*'); {
-		case values == int64(keys):
-			f.SkipReply(n)
-			m.parts = append(m.parts, f)
-		case m.config.PartialReads:
-			m.parts = append(m.parts, nil)
-		default:
-			failWith(r, f, reply)
-			return nil, false
+// splitMerger is the protocol under another name, as the merger of one command.
+type splitMerger protocol
+
+func (sm *splitMerger) Merge(r *proxy.Request) {
+	m := (*protocol)(sm).beginMerge(r)
+	rec, _ := cutRecipe(r.Notes())
+	m.merge(&rec, m.config.PartialReads)
+	m.end()
+}
+
+// peek returns at least the first line of p's next value, if that is short.
+func (m *merging) peek(p *part) []byte {
+	if p.err != nil {
+		return p.err
+	}
+	return p.fragment.PeekReply(m.line[:])
+}
+
+// take moves p's next value to the reply.
+func (m *merging) take(p *part) { m.advance(p, true) }
+
+func (m *merging) skip(p *part) { m.advance(p, false) }
+
+func (m *merging) advance(p *part, keep bool) {
+	if p.err != nil {
+		if keep {
+			m.into.AppendReply(p.err)
+		}
+		return
+	}
+	scanner := resp.ReplyScanner{RESP3: true}
+	for done := false; !done && p.fragment.ReplyLen() > 0; {
+		var n int
+		if n, done, _ = scanner.Scan(p.fragment.PeekReply(m.line[:1])); keep {
+			m.into.TakeReply(p.fragment, n)
+		} else {
+			p.fragment.SkipReply(n)
 		}
 	}
-	return notes, true
 }
 
-// takeValue moves the next value of fragment's reply to r's. The reply was
-// scanned when it arrived, so it is known to hold one.
-func takeValue(r, fragment *proxy.Request) {
-	scanner := resp.ReplyScanner{RESP3: true}
-	var one [1]byte
-	for done := false; !done; {
-		var n int
-		n, done, _ = scanner.Scan(fragment.PeekReply(one[:]))
-		r.TakeReply(fragment, n)
+// open consumes the line of kind and an integer that p's next value starts with.
+func (m *merging) open(p *part, kind byte) int64 {
+	value, n := resp.ParseLine(m.peek(p), kind)
+	p.fragment.SkipReply(n)
+	return value
+}
+
+func isError(value []byte) bool { return value[0] == '-' || value[0] == '!' }
+
+// fits reports whether value is what rule needs of a source with that many keys.
+func fits(rule command.Merge, value []byte, keys int) bool {
+	switch rule {
+	case command.MergeOK:
+		return hasPrefix(value, "+OK\r\n")
+	case command.MergeSum:
+		_, n := resp.ParseLine(value, ':')
+		return n > 0
+	case command.MergeArray, command.MergeJoin, command.MergeAll:
+		length, n := resp.ParseLine(value, '*')
+		return n > 0 && length >= 0 && (rule != command.MergeArray || length == int64(keys))
+	case command.MergeSame, command.MergeAny:
+		return !isError(value)
+	default:
+		return true
+	}
+}
+
+// merge consumes one value of each source of rec, and adds one to the reply. If
+// lenient, the keys of a failed source of an array are misses.
+func (m *merging) merge(rec *recipe, lenient bool) {
+	for i := range rec.count() {
+		p := m.source(rec, i)
+		p.missing = !fits(rec.rule, m.peek(p), rec.keyCount(i))
+		if p.missing && !(lenient && rec.rule == command.MergeArray) {
+			m.fail(rec, i)
+			return
+		}
+	}
+	switch rec.rule {
+	case command.MergeArray:
+		m.mergeArray(rec)
+	case command.MergeSum:
+		var sum int64
+		for i := range rec.count() {
+			sum += m.open(m.source(rec, i), ':')
+		}
+		m.into.AppendReply(resp.AppendInteger(m.line[:0], sum))
+	case command.MergeJoin:
+		m.mergeJoin(rec)
+	case command.MergeAll:
+		m.mergeAll(rec)
+	case command.MergeAny:
+		m.rotation++
+		m.choose(rec, m.rotation, rankPresent)
+	case command.MergeKilled:
+		m.choose(rec, 0, rankKilled)
+	default:
+		m.takeOnly(rec, 0)
+	}
+}
+
+func (m *merging) source(rec *recipe, i int) *part { return &m.parts[rec.fragment(i)] }
+
+// fail answers with the error of a source whose value does not fit.
+func (m *merging) fail(rec *recipe, source int) {
+	if !isError(m.peek(m.source(rec, source))) {
+		m.into.AppendError(proxy.InvalidReply)
+		source = -1
+	}
+	m.takeOnly(rec, source)
+}
+
+func (m *merging) takeOnly(rec *recipe, source int) {
+	for i := range rec.count() {
+		m.advance(m.source(rec, i), i == source)
+	}
+}
+
+// choose takes the value that ranks highest, and of equals the first from start on.
+func (m *merging) choose(rec *recipe, start int, rank func(value []byte) int) {
+	best, bestRank := 0, -1
+	for n := range rec.count() {
+		i := (start + n) % rec.count()
+		if r := rank(m.peek(m.source(rec, i))); r > bestRank {
+			best, bestRank = i, r
+		}
+	}
+	m.takeOnly(rec, best)
+}
+
+func rankPresent(value []byte) int {
+	if value[0] == '_' || hasPrefix(value, "$-1") {
+		return 0
+	}
+	return 1
+}
+
+func rankKilled(value []byte) int {
+	switch {
+	case !isError(value):
+		return 2
+	case hasPrefix(value, "-NOTBUSY"):
+		return 0
+	default:
+		return 1
+	}
+}
+
+func (m *merging) mergeArray(rec *recipe) {
+	for i := range rec.count() {
+		if p := m.source(rec, i); p.missing {
+			m.skip(p)
+		} else {
+			m.open(p, '*')
+		}
+	}
+	m.into.AppendReply(resp.AppendArray(m.line[:0], rec.keys.len()))
+	for key := range rec.keys.len() {
+		if p := m.source(rec, rec.keys.at(key)); p.missing {
+			m.into.AppendReply(null(m.resp3))
+		} else {
+			m.take(p)
+		}
+	}
+}
+
+func (m *merging) mergeJoin(rec *recipe) {
+	var total int64
+	for i := range rec.count() {
+		length, _ := resp.ParseLine(m.peek(m.source(rec, i)), '*')
+		total += length
+	}
+	m.into.AppendReply(resp.AppendArray(m.line[:0], int(total)))
+	for i := range rec.count() {
+		p := m.source(rec, i)
+		for range m.open(p, '*') {
+			m.take(p)
+		}
+	}
+}
+
+func (m *merging) mergeAll(rec *recipe) {
+	length := m.open(m.source(rec, 0), '*')
+	for i := 1; i < rec.count(); i++ {
+		length = min(length, m.open(m.source(rec, i), '*'))
+	}
+	m.into.AppendReply(resp.AppendArray(m.line[:0], int(length)))
+	for range length {
+		all := int64(1)
+		for i := range rec.count() {
+			p := m.source(rec, i)
+			if !hasPrefix(m.peek(p), ":1\r\n") {
+				all = 0
+			}
+			m.skip(p)
+		}
+		m.into.AppendReply(resp.AppendInteger(m.line[:0], all))
 	}
 }

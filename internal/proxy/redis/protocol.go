@@ -5,7 +5,11 @@ package redis
 import (
 	"crypto/sha256"
 	"log/slog"
+	"slices"
+	"strings"
+	"time"
 
+	"nuthatch/internal/command"
 	"nuthatch/internal/config"
 	"nuthatch/internal/proxy"
 	"nuthatch/internal/resp"
@@ -23,43 +27,99 @@ var strangerLimits = resp.Limits{
 // maxInlineBytes is Redis's limit on an inline command.
 const maxInlineBytes = 64 << 10
 
-// A protocol serves one pool on one worker.
-type protocol struct {
-	config   *config.Pool
-	log      *slog.Logger
-	limits   resp.Limits
-	password [sha256.Size]byte // hashed, so that comparing it takes constant time
-
-	warned map[warning]bool
-
-	// Scratch space, shared by the sessions: nothing in it outlives a call.
-	request resp.Request
-	scatter proxy.Scatter
-	keys    []int
-	parts   []*proxy.Request
-	out     []byte
-	line    [resp.MaxLineBytes]byte
+// common is what all workers share of one pool. None of it is touched by a
+// command that is merely forwarded.
+type common struct {
+	roster  roster
+	scripts scriptCache
+	census  census
 }
 
-// New is the proxy.NewProtocol of Redis pools.
-func New(env proxy.Env) proxy.Protocol {
-	return &protocol{
-		config:   env.Config,
-		log:      env.Log,
-		password: sha256.Sum256([]byte(env.Config.RedisAuth)),
-		warned:   map[warning]bool{},
-		limits: resp.Limits{
-			Args:         env.Limits.Args,
-			ArgBytes:     resp.MaxBulkBytes,
-			RequestBytes: env.Limits.RequestBytes,
-			InlineBytes:  maxInlineBytes,
-			Hint:         ", the limit at this --max-memory",
-		},
+// A protocol serves one pool on one worker.
+type protocol struct {
+	*common
+	pool   *proxy.LocalPool
+	log    *slog.Logger
+	limits resp.Limits
+	hub    hub
+
+	// These follow the configuration.
+	config    *config.Pool
+	password  [sha256.Size]byte // hashed, so that comparing it takes constant time
+	barred    []string          // by command.Index: why it is refused, or ""
+	failsOver bool
+
+	warned         map[warning]bool
+	seenScripts    seenScripts
+	commandsReadAt time.Duration
+	rotation       int // varies the choice of MergeAny
+
+	// Scratch space, shared by the sessions: nothing in it outlives a call.
+	request, other resp.Request
+	scatter        proxy.Scatter
+	plan           transactionPlan
+	keys           []int
+	parts          []part
+	out            []byte
+	line           [resp.MaxLineBytes]byte
+}
+
+// New returns the protocol of one Redis pool.
+func New() proxy.NewProtocol {
+	shared := new(common)
+	return func(env proxy.Env) proxy.Protocol {
+		p := &protocol{
+			common: shared,
+			pool:   env.Pool,
+			log:    env.Log,
+			warned: map[warning]bool{},
+			limits: resp.Limits{
+				Args:         env.Limits.Args,
+				ArgBytes:     resp.MaxBulkBytes,
+				RequestBytes: env.Limits.RequestBytes,
+				InlineBytes:  maxInlineBytes,
+				Hint:         ", the limit at this --max-memory",
+			},
+		}
+		p.hub.protocol = p
+		p.TableChanged()
+		return p
+	}
+}
+
+func (p *protocol) TableChanged() {
+	if cfg := p.pool.Table().Config; cfg != p.config {
+		p.configure(cfg)
+	}
+	p.hub.followTable()
+}
+
+func (p *protocol) configure(cfg *config.Pool) {
+	p.config = cfg
+	p.password = sha256.Sum256([]byte(cfg.RedisAuth))
+	p.failsOver = cfg.Cluster || len(cfg.Sentinels) > 0
+	p.barred = []string{""}
+	for _, cmd := range command.All() {
+		p.barred = append(p.barred, p.whyBarred(cmd))
+	}
+}
+
+func (p *protocol) whyBarred(cmd *command.Command) string {
+	parent, _, _ := strings.Cut(cmd.Name, "|")
+	switch {
+	case slices.Contains(p.config.DenyCommands, cmd.Name) || slices.Contains(p.config.DenyCommands, parent):
+		return "it is in the pool's deny_commands"
+	case cmd.Flags&command.Guarded != 0 && !slices.Contains(p.config.AllowCommands, cmd.Name):
+		return "it is not in the pool's allow_commands"
+	default:
+		return cmd.Refusal
 	}
 }
 
 func (p *protocol) NewSession(c *proxy.Client) proxy.Session {
-	return &session{protocol: p, client: c, authenticated: p.config.RedisAuth == ""}
+	s := &session{protocol: p, client: c, authenticated: p.config.RedisAuth == ""}
+	p.roster.add(&s.identity, c.Peer(), p.pool.Now())
+	return s
 }
 
 func (*protocol) AppendError(dst []byte, text string) []byte {

@@ -1,6 +1,8 @@
 package redis
 
 import (
+	"time"
+
 	"nuthatch/internal/command"
 	"nuthatch/internal/proxy"
 	"nuthatch/internal/resp"
@@ -9,8 +11,20 @@ import (
 // A session is the state of one client.
 type session struct {
 	*protocol
-	client        *proxy.Client
-	scanner       resp.RequestScanner
+	client   *proxy.Client
+	scanner  resp.RequestScanner
+	identity identity
+	pending  footprint // of its requests in flight: see mayRoute
+
+	// Made when first needed.
+	tx       *transaction
+	waiter   *waiter
+	subs     *subscriber
+	tracking *tracking
+
+	// waitingSince is when the postponed request began to wait, or 0.
+	waitingSince time.Duration
+
 	authenticated bool
 }
 
@@ -35,12 +49,13 @@ func (s *session) Scan(data []byte) (int, proxy.Frame) {
 }
 
 func (s *session) Serve(request []byte) {
-	if err := s.scanner.Parse(request, s.currentLimits(), &s.request); err != nil {
+	req := &s.request
+	if err := s.scanner.Parse(request, s.currentLimits(), req); err != nil {
 		s.lostFraming(err)
-	} else if s.request.Len() > 0 {
-		s.dispatch(&s.request)
+	} else if req.Len() > 0 {
+		s.serve(req)
 	}
-	s.request.Reset()
+	req.Reset()
 }
 
 func (s *session) lostFraming(err error) {
@@ -48,75 +63,136 @@ func (s *session) lostFraming(err error) {
 	s.client.Abandon()
 }
 
-func (s *session) dispatch(req *resp.Request) {
+func (s *session) serve(req *resp.Request) {
 	cmd := s.identify(req)
-	if cmd == nil {
-		return
+	switch {
+	case cmd == nil:
+	case s.inMulti() && cmd.Flags&command.Immediate == 0:
+		s.queue(cmd, req)
+	default:
+		s.dispatch(cmd, req)
 	}
+	if s.tracking != nil && !s.client.Postponed() {
+		s.endCaching(cmd)
+	}
+}
+
+func (s *session) dispatch(cmd *command.Command, req *resp.Request) {
 	switch cmd.Route {
 	case command.FirstKey:
-		s.forward(s.client.Locate(req.Arg(1)), req)
+		s.forward(cmd, s.client.Locate(req.Arg(1)), req, false)
 	case command.Keys:
-		if server, ok := s.locateKeys(cmd, req); ok {
-			s.forward(server, req)
+		if place, keys, ok := s.locateKeys(cmd, req); ok {
+			s.forward(cmd, place, req, keys > 1)
+		} else {
+			s.crossShard()
 		}
 	case command.Split:
 		s.split(cmd, req)
+	case command.Blocks:
+		s.block(cmd, req)
 	case command.Keyless:
-		s.forward(s.client.AnyServer(), req)
-	case command.Local:
-		s.answer(cmd, req)
+		s.forward(cmd, s.client.Home(), req, false)
+	case command.Broadcast:
+		s.broadcast(cmd, req)
 	default:
-		s.replyError("ERR '", cmd.Name, "' is not supported by this proxy: ", cmd.Refusal)
+		handlers[cmd.Index](s, cmd, req)
 	}
 }
 
 // identify finds the command and checks what Redis checks before it runs one,
-// in the same order. It returns nil after replying with an error.
+// in the same order. It returns nil if it has replied with an error, or has
+// postponed the request.
 func (s *session) identify(req *resp.Request) *command.Command {
 	cmd := command.Lookup(req.Arg(0))
-	if cmd == nil {
-		s.unknownCommand(req)
+	if cmd != nil && cmd.HasSubcommands() && req.Len() > 1 {
+		cmd = cmd.Subcommand(req.Arg(1))
+	}
+	var barred string
+	if cmd != nil {
+		barred = s.barred[cmd.Index]
+	} else if cmd = s.identifyLearned(req); cmd != nil {
+		barred = s.whyBarred(cmd)
+	} else {
 		return nil
 	}
-	if cmd.HasSubcommands() && req.Len() > 1 {
-		if cmd = cmd.Subcommand(req.Arg(1)); cmd == nil {
-			s.unknownSubcommand(req)
-			return nil
-		}
-	}
+
 	switch {
 	case !cmd.ArityOK(req.Len()):
-		s.wrongArity(cmd)
+		s.reject(cmd, "ERR ", "wrong number of arguments for '", cmd.Name, "' command")
 	case !s.authenticated && cmd.Flags&command.NoAuth == 0:
-		s.replyError("NOAUTH Authentication required.")
+		s.reject(cmd, "", "NOAUTH Authentication required.")
+	case s.subs != nil && s.onlySubscribes() && cmd.Flags&command.Subscribed == 0:
+		s.reject(cmd, "ERR ", "Can't execute '", cmd.Name,
+			"': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context")
+	case barred != "":
+		s.reject(cmd, "ERR ", "'", cmd.Name, "' is not supported by this proxy: ", barred)
 	default:
 		return cmd
 	}
 	return nil
 }
 
-func (s *session) forward(server int, req *resp.Request) {
-	s.client.Send(server, 0).Append(req.Bytes())
+// waited reports whether the current request has been postponed for as long as
+// patience. If not, it is postponed again.
+func (s *session) waited(patience time.Duration) bool {
+	now := s.pool.Now()
+	if s.waitingSince == 0 {
+		s.waitingSince = max(now, 1)
+	}
+	if now-s.waitingSince >= patience {
+		return true
+	}
+	s.client.Nap()
+	return false
 }
 
-// locateKeys returns the one server that holds all of req's keys. If there is
-// none it replies with an error.
-func (s *session) locateKeys(cmd *command.Command, req *resp.Request) (server int, ok bool) {
-	keys := cmd.AppendKeys(s.keys, req)
-	s.keys = reuse(keys)
-	if len(keys) == 0 {
-		return s.client.AnyServer(), true
+// waitFor postpones the current request until it is ready or has run out of
+// patience, and reports whether the wait is over.
+func (s *session) waitFor(ready bool, patience time.Duration) bool {
+	if ready || s.waited(patience) {
+		s.waitingSince = 0
+		return true
 	}
-	server = s.client.Locate(req.Arg(keys[0]))
-	if !s.client.Sharded() || s.config.CrossShardFirstKey {
-		return server, true
+	return false
+}
+
+// Answered follows a command that used an exclusive backend.
+func (s *session) Answered() {
+	if s.waiter != nil {
+		s.waiter.blocked, s.waiter.key = false, reuse(s.waiter.key)
 	}
-	for _, key := range keys[1:] {
-		if s.client.Locate(req.Arg(key)) != server {
-			s.crossShard()
-			return 0, false
-		}
+	if t := s.tracking; t != nil && t.flushDue {
+		s.invalidateAll()
 	}
-	return server, true
+	if !s.watching() {
+		s.client.GiveBack()
+	}
+}
+
+func (s *session) Lost(b *proxy.Backend) {
+	if s.watching() && b.Server() == s.tx.watch.Server {
+		s.tx.watchLost = true
+	}
+	if s.tracking != nil {
+		s.invalidateAll()
+	}
+}
+
+func (s *session) Rerouted() {
+	// A cluster's nodes know what they own, and redirect for themselves.
+	if s.watching() && !s.config.Cluster {
+		s.tx.watchLost = true
+	}
+	if w := s.waiter; w != nil && w.blocked && s.client.Sharded() && !s.client.Blocked(s.client.Locate(w.key).Server) {
+		s.client.Interrupt()
+	}
+	if s.tracking != nil {
+		s.retrack()
+	}
+}
+
+func (s *session) Close() {
+	s.dropSubscriptions()
+	s.roster.remove(&s.identity)
 }

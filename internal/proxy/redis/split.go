@@ -1,61 +1,97 @@
 package redis
 
 import (
-	"encoding/binary"
-
 	"nuthatch/internal/command"
 	"nuthatch/internal/proxy"
 	"nuthatch/internal/resp"
 )
 
-// split sends each server one command with the keys that it owns.
+// scatterKeys sorts the keys of a Split command into s.scatter, for the caller to Reset.
+func (s *session) scatterKeys(cmd *command.Command, req *resp.Request) {
+	step := cmd.KeyStep
+	s.scatter.Begin(req.Len() / step)
+	if (req.Len()-1)%step != 0 {
+		// No part may run of a command that the server rejects, so it gets the whole.
+		s.scatter.Add(s.client, req.Arg(1))
+		return
+	}
+	for i := 1; i < req.Len(); i += step {
+		s.scatter.Add(s.client, req.Arg(i))
+	}
+}
+
+// split sends one command for each slot, with the keys that are in it.
 func (s *session) split(cmd *command.Command, req *resp.Request) {
-	// A read that may turn a failure into misses needs the merge even for one server.
-	lenient := cmd.Merge == command.MergeArray && s.config.PartialReads
 	scatter := &s.scatter
 	defer scatter.Reset()
+	s.scatterKeys(cmd, req)
 
-	step := cmd.KeyStep
-	scatter.Begin(req.Len() / step)
-	for i := 1; i < req.Len(); i += step {
-		scatter.Add(s.client, req.Arg(i))
+	// A read that may turn a failure into misses needs the merge even for one server.
+	if lenient := cmd.Merge == command.MergeArray && s.config.PartialReads; len(scatter.Groups) == 1 && !lenient {
+		s.forward(cmd, scatter.Groups[0].Place, req, scatter.Groups[0].Keys > 1)
+		return
 	}
-	if len(scatter.Groups) == 1 && !lenient {
-		s.forward(scatter.Groups[0].Server, req)
+	f := footprintOf(cmd)
+	for i := range scatter.Groups {
+		f.add(scatter.Groups[i].Place, scatter.Groups[i].Keys > 1)
+	}
+	if !s.mayRoute(f) {
 		return
 	}
 
-	parent := s.client.Split(s.merger(cmd.Merge))
+	parent := s.client.Split((*splitMerger)(s.protocol))
 	for i := range scatter.Groups {
 		g := &scatter.Groups[i]
-		g.Fragment = parent.Fragment(g.Server, 0)
-		g.Fragment.Append(resp.AppendArray(s.line[:0], 1+g.Keys*step))
-		g.Fragment.Append(req.Encoded(0, 1))
+		fragment := s.begin(parent.Fragment(s.dest(cmd, g.Place)))
+		s.writeGroup(cmd, req, g, fragment.Append)
 	}
-	for key, group := range scatter.KeyGroups {
-		first := 1 + key*step
-		scatter.Groups[group].Fragment.Append(req.Encoded(first, first+step))
-	}
-	if cmd.Merge == command.MergeArray {
-		noteKeyGroups(parent, scatter)
-	}
+	notes := parent.NewNotes(recipeBytes(cmd.Merge, len(scatter.Groups), len(scatter.KeyGroups)))
+	s.appendSplitRecipe(notes[:0], cmd.Merge, func(group int) int { return group })
 	parent.Seal()
 }
 
-// noteBytes is the size of one number in the notes of an array merge. They are
-// the number of keys in each fragment, then each key's fragment.
-const noteBytes = 4
-
-func noteKeyGroups(parent *proxy.Request, scatter *proxy.Scatter) {
-	notes := parent.NewNotes(noteBytes * (len(scatter.Groups) + len(scatter.KeyGroups)))[:0]
-	for _, g := range scatter.Groups {
-		notes = binary.LittleEndian.AppendUint32(notes, uint32(g.Keys))
-	}
-	for _, group := range scatter.KeyGroups {
-		notes = binary.LittleEndian.AppendUint32(notes, group)
+// writeGroup writes the command for one group of s.scatter.
+func (s *session) writeGroup(cmd *command.Command, req *resp.Request, g *proxy.Group, write func([]byte)) {
+	step := cmd.KeyStep
+	write(resp.AppendArray(s.line[:0], 1+g.Keys*step))
+	write(req.Encoded(0, 1))
+	for key := range s.scatter.KeysOf(g) {
+		write(req.Encoded(1+key*step, 1+(key+1)*step))
 	}
 }
 
-func nextNote(notes []byte) (note int, rest []byte) {
-	return int(binary.LittleEndian.Uint32(notes)), notes[noteBytes:]
+// broadcast sends a command to every shard. One that changes what a server holds
+// goes to every master, which also counts those that have copies or no keys.
+func (s *session) broadcast(cmd *command.Command, req *resp.Request) {
+	switch {
+	case cmd.Merge == command.MergeKilled:
+		// The script to be killed may be holding up the shared backend.
+		if s.client.AwaitReplies() {
+			s.sendToAll(cmd, cmd.Merge, proxy.Dest{Manner: proxy.Exclusive}, req.Bytes())
+			s.client.HoldNext()
+		}
+	case !s.failsOver || s.client.AwaitReplies():
+		s.sendToAll(cmd, cmd.Merge, proxy.Dest{}, req.Bytes())
+	}
+}
+
+func (s *session) sendToAll(cmd *command.Command, rule command.Merge, to proxy.Dest, request []byte) {
+	table := s.pool.Table()
+	servers := table.Masters
+	if cmd.Flags&command.ReadOnly != 0 {
+		servers = table.Shards
+	}
+	if len(servers) == 0 {
+		s.client.Send(proxy.Dest{Place: s.client.At(proxy.NoServer)})
+		return
+	}
+	s.pending.writes = true // so that no later read goes to a replica
+	parent := s.client.Split((*splitMerger)(s.protocol))
+	notes := appendNotes(parent.NewNotes(recipeBytes(rule, len(servers), 0))[:0], int(rule), len(servers))
+	for i, server := range servers {
+		to.Place = s.client.At(server)
+		parent.Fragment(to).Append(request)
+		notes = appendNotes(notes, i, 0)
+	}
+	parent.Seal()
 }

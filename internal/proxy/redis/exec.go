@@ -1,0 +1,321 @@
+package redis
+
+import (
+	"bytes"
+
+	"nuthatch/internal/command"
+	"nuthatch/internal/proxy"
+	"nuthatch/internal/resp"
+)
+
+var (
+	requestMulti = resp.AppendCommand(nil, "MULTI")
+	requestExec  = resp.AppendCommand(nil, "EXEC")
+)
+
+// A transactionPlan sorts a transaction's commands into one part per slot. It is
+// scratch space.
+type transactionPlan struct {
+	// parts has a key for each piece: a command, or a split command's share for one slot.
+	parts  proxy.Scatter
+	pieces [][]byte
+	shares []byte // holds the pieces that are not in the memo
+	notes  []byte // a recipe for each command
+}
+
+// A laterPart is a part of a transaction that is not sent yet.
+type laterPart struct {
+	to       proxy.Dest
+	requests []byte
+}
+
+func (t *transactionPlan) add(place proxy.Place, piece []byte) {
+	t.parts.AddAt(place)
+	t.pieces = append(t.pieces, piece)
+}
+
+// partOf returns the part of a piece.
+func (t *transactionPlan) partOf(piece int) int { return int(t.parts.KeyGroups[piece]) }
+
+func (t *transactionPlan) reset() {
+	t.parts.Reset()
+	clear(t.pieces)
+	t.pieces, t.shares, t.notes = reuse(t.pieces), reuse(t.shares), reuse(t.notes)
+}
+
+func (s *session) exec(*command.Command, *resp.Request) {
+	if !s.inMulti() {
+		s.replyError("ERR EXEC without MULTI")
+		return
+	}
+	tx := s.tx
+	if tx.watches && !s.client.AwaitReplies() {
+		return
+	}
+	switch {
+	case tx.spoiled:
+		s.replyError("EXECABORT Transaction discarded because of previous errors.")
+	case tx.watchLost:
+		s.client.Reply(abortedByWatch(s.resp3()))
+	case tx.commands == 0 && !tx.watches:
+		s.reply(resp.AppendArray(s.out, 0))
+	default:
+		s.run()
+	}
+	if !s.client.Postponed() {
+		s.endTransaction()
+	}
+}
+
+func abortedByWatch(resp3 bool) []byte {
+	if resp3 {
+		return nullRESP3
+	}
+	return nullArray
+}
+
+// run sends the transaction, or refuses it before any of it is sent.
+func (s *session) run() {
+	plan := &s.plan
+	defer plan.reset()
+	defer s.other.Reset()
+	if !s.planTransaction() {
+		s.crossShard()
+		return
+	}
+	parts := plan.parts.Groups
+	if len(parts) > 1 && !s.config.TransactionsPerShard {
+		s.replyError("CROSSSLOT Keys in transaction don't hash to the same ", s.together(),
+			", or set transactions: per_shard to run it as one transaction per shard, which is not atomic")
+		return
+	}
+	f := footprint{writes: true}
+	for i := range parts {
+		f.add(parts[i].Place, true)
+	}
+	if s.mayRoute(f) {
+		s.sendParts()
+	}
+}
+
+// planTransaction fills s.plan. It fails if a command spans slots and cannot be split.
+func (s *session) planTransaction() bool {
+	plan, req, commands := &s.plan, &s.other, s.client.Remembered()
+	main := s.mainPlace(commands)
+	plan.add(main, nil) // makes it the first part, even if all it has is WATCH
+	for rest := commands; len(rest) > 0; {
+		rest = req.Next(rest)
+		cmd, place := s.lookup(req), main
+		switch {
+		case !s.client.Sharded():
+		case cmd.Route == command.Split:
+			s.planSplit(cmd, req)
+			continue
+		case hasKeys(cmd) || (s.config.Cluster && cmd.Name == "spublish"):
+			at, keys, ok := s.locateKeys(cmd, req)
+			if !ok {
+				return false
+			} else if keys > 0 {
+				place = at
+			}
+		}
+		s.planWhole(place, req)
+	}
+	return true
+}
+
+func hasKeys(cmd *command.Command) bool {
+	return cmd.Route == command.FirstKey || cmd.Route == command.Keys || cmd.Route == command.Split || cmd.Route == command.Blocks
+}
+
+// mainPlace is where the commands without keys run: with the watched keys, or
+// else with the first key.
+func (s *session) mainPlace(commands []byte) proxy.Place {
+	if s.tx.watches {
+		return s.tx.watch
+	}
+	for req := &s.other; len(commands) > 0; {
+		commands = req.Next(commands)
+		if cmd := s.lookup(req); hasKeys(cmd) || (s.config.Cluster && cmd.Name == "spublish") {
+			if keys := cmd.AppendKeys(s.keys, req); len(keys) > 0 {
+				return s.client.Locate(req.Arg(keys[0]))
+			}
+		}
+	}
+	return s.client.Home()
+}
+
+func (s *session) planWhole(place proxy.Place, req *resp.Request) {
+	plan := &s.plan
+	plan.add(place, req.Bytes())
+	plan.notes = appendNotes(plan.notes, int(command.MergeNone), 1, plan.partOf(len(plan.pieces)-1), 0)
+}
+
+func (s *session) planSplit(cmd *command.Command, req *resp.Request) {
+	plan := &s.plan
+	defer s.scatter.Reset()
+	s.scatterKeys(cmd, req)
+	groups := s.scatter.Groups
+	if len(groups) == 1 {
+		s.planWhole(groups[0].Place, req)
+		return
+	}
+	first := len(plan.pieces)
+	for i := range groups {
+		start := len(plan.shares)
+		s.writeGroup(cmd, req, &groups[i], func(data []byte) { plan.shares = append(plan.shares, data...) })
+		plan.add(groups[i].Place, plan.shares[start:])
+	}
+	plan.notes = s.appendSplitRecipe(plan.notes, cmd.Merge, func(group int) int { return plan.partOf(first + group) })
+}
+
+// sendParts sends each part as a transaction of its own, in one piece, so that
+// it can go on a shared backend. With a WATCH, the first part goes alone.
+func (s *session) sendParts() {
+	plan, tx := &s.plan, s.tx
+	parent := s.client.Split((*execMerger)(s))
+	if parts := len(plan.parts.Groups); parts > 1 {
+		notes := appendNotes(parent.NewNotes(noteBytes*(1+parts) + len(plan.notes))[:0], tx.commands)
+		for i := range parts {
+			notes = appendNotes(notes, plan.commandsIn(i))
+		}
+		copy(notes[len(notes):cap(notes)], plan.notes)
+	}
+
+	for i := range plan.parts.Groups {
+		g := &plan.parts.Groups[i]
+		to := proxy.Dest{Place: g.Place, Skip: int32(1 + plan.commandsIn(i))}
+		if s.cachingPrefix() != nil {
+			to.Skip++
+		}
+		if s.failsOver && !(tx.watches && i == 0) {
+			to.Manner = proxy.Keep
+		}
+		if tx.watches && i > 0 {
+			var requests []byte
+			s.writePart(g, func(data []byte) { requests = append(requests, data...) })
+			tx.later = append(tx.later, laterPart{to, requests})
+		} else {
+			s.writePart(g, parent.Fragment(to).Append)
+		}
+	}
+	parent.Seal()
+	if tx.watches {
+		tx.watches, tx.execWatched = false, true // EXEC unwatches
+		s.client.HoldNext()
+	}
+}
+
+// commandsIn counts the commands of a part. The first has a piece that is none.
+func (t *transactionPlan) commandsIn(part int) int {
+	if part == 0 {
+		return t.parts.Groups[0].Keys - 1
+	}
+	return t.parts.Groups[part].Keys
+}
+
+func (s *session) writePart(g *proxy.Group, write func([]byte)) {
+	write(s.cachingPrefix())
+	write(requestMulti)
+	for piece := range s.plan.parts.KeysOf(g) {
+		write(s.plan.pieces[piece])
+	}
+	write(requestExec)
+}
+
+// execMerger is the session under another name. The notes of a transaction with
+// several parts are its number of commands, that of each part, and the recipes.
+type execMerger session
+
+func (em *execMerger) Merge(r *proxy.Request) {
+	s := (*session)(em)
+	m := s.beginMerge(r)
+	defer m.end()
+	first := &m.parts[0]
+	if tx := s.tx; tx.execWatched {
+		later := tx.later
+		tx.later, tx.execWatched = nil, false
+		if s.afterWatchedPart(r, later) {
+			return
+		}
+	}
+	if len(m.parts) == 1 {
+		if isError(m.peek(first)) && !first.fragment.Failed() {
+			r.AppendReply(abortion(first.fragment))
+		} else {
+			r.ReplyAs(first.fragment)
+		}
+		return
+	}
+	m.mergeParts()
+}
+
+// afterWatchedPart reports whether it has dealt with r, by sending the other
+// parts or by finding that the watched keys have gone elsewhere.
+func (s *session) afterWatchedPart(r *proxy.Request, later []laterPart) bool {
+	var room [refusalBytes]byte
+	reply := r.FirstFragment().PeekReply(room[:])
+	if _, _, _, redirect := parseRedirect(reply); redirect || (s.config.Cluster && hasPrefix(reply, "-TRYAGAIN ")) {
+		s.pool.Topology().Refresh()
+		r.AppendReply(abortedByWatch(s.resp3()))
+		return true
+	}
+	if values, n := resp.ParseLine(reply, '*'); n == 0 || values < 0 || len(later) == 0 {
+		return false
+	}
+	for _, p := range later {
+		r.Fragment(p.to).Append(p.requests)
+	}
+	r.Seal()
+	return true
+}
+
+// abortion consumes the error of a part and returns it as EXEC would give it. A
+// server's error for a queued command is known only now.
+func abortion(f *proxy.Request) []byte {
+	reply := bytes.Clone(f.PeekReply(make([]byte, f.ReplyLen())))
+	f.DropReply()
+	if f.Failed() || reply[0] != '-' || hasPrefix(reply, "-EXECABORT") {
+		return reply
+	}
+	return append([]byte("-"+execAborted), bytes.TrimPrefix(reply[1:], []byte("ERR "))...)
+}
+
+// mergeParts makes one array of the parts' replies. The commands of a part that
+// failed each get its error, since the other parts have run.
+func (m *merging) mergeParts() {
+	n := notes(m.into.Notes())
+	failed := 0
+	for i := range m.parts {
+		p := &m.parts[i]
+		switch reply := m.peek(p); {
+		case fits(command.MergeArray, reply, n.at(1+i)):
+			m.open(p, '*')
+			continue
+		case isError(reply):
+			p.err = abortion(p.fragment)
+		default:
+			p.err = resp.AppendError(nil, "ERR ", proxy.InvalidReply)
+		}
+		failed++
+	}
+	if failed == len(m.parts) && m.allSame() {
+		m.take(&m.parts[0])
+		return
+	}
+	m.into.AppendReply(resp.AppendArray(m.line[:0], n.at(0)))
+	for recipes := n[noteBytes*(1+len(m.parts)):]; len(recipes) > 0; {
+		var rec recipe
+		rec, recipes = cutRecipe(recipes)
+		m.merge(&rec, false)
+	}
+}
+
+func (m *merging) allSame() bool {
+	for _, p := range m.parts {
+		if !bytes.Equal(p.err, m.parts[0].err) {
+			return false
+		}
+	}
+	return true
+}

@@ -1,0 +1,117 @@
+package redis
+
+import (
+	"bytes"
+
+	"nuthatch/internal/command"
+	"nuthatch/internal/proxy"
+	"nuthatch/internal/resp"
+)
+
+// forward sends req to one server as it is. several says that it has more than one key.
+func (s *session) forward(cmd *command.Command, place proxy.Place, req *resp.Request, several bool) {
+	if !s.failsOver && s.tracking == nil && cmd.Flags&command.Script == 0 {
+		s.client.Send(proxy.Dest{Place: place}).Append(req.Bytes())
+		return
+	}
+	f := footprintOf(cmd)
+	f.add(place, several)
+	if several && s.config.Cluster {
+		f.keys = s.hashKeys(cmd, req)
+	}
+	if !s.mayRoute(f) {
+		return
+	}
+	to := s.dest(cmd, place)
+	if cmd.Flags&command.Script != 0 && s.noteScript(cmd, req) {
+		to.Manner |= proxy.Keep
+	}
+	s.begin(s.client.Send(to)).Append(req.Bytes())
+}
+
+// dest says how cmd is sent. The request must then go through begin.
+func (s *session) dest(cmd *command.Command, place proxy.Place) proxy.Dest {
+	to := proxy.Dest{Place: place}
+	if s.cachingPrefix() != nil {
+		to.Skip = 1
+	}
+	if s.failsOver {
+		to.Manner = proxy.Keep
+		if cmd.Flags&command.ReadOnly != 0 {
+			to.Manner |= proxy.ReadOnly
+		}
+		if s.readsFromReplica(cmd) {
+			to.Manner |= proxy.FromReplica
+			s.pending.replica = true
+		}
+	}
+	return to
+}
+
+// begin writes what must precede a command that was given a dest.
+func (s *session) begin(r *proxy.Request) *proxy.Request {
+	if prefix := s.cachingPrefix(); prefix != nil {
+		r.Append(prefix)
+	}
+	return r
+}
+
+// locateKeys returns the one place of all of req's keys, if there is one, and their number.
+func (s *session) locateKeys(cmd *command.Command, req *resp.Request) (place proxy.Place, count int, ok bool) {
+	keys := cmd.AppendKeys(s.keys, req)
+	s.keys = reuse(keys)
+	if len(keys) == 0 {
+		return s.client.Home(), 0, true
+	}
+	place = s.client.Locate(req.Arg(keys[0]))
+	if !s.client.Sharded() || s.config.CrossShardFirstKey {
+		return place, len(keys), true
+	}
+	for _, key := range keys[1:] {
+		if s.client.Locate(req.Arg(key)).Slot != place.Slot {
+			return place, 0, false
+		}
+	}
+	return place, len(keys), s.config.Cluster || s.patternsAt(place, cmd, req)
+}
+
+// patternsAt reports whether every key that the server can make from req's
+// patterns is at place. A cluster refuses such patterns by itself.
+func (s *session) patternsAt(place proxy.Place, cmd *command.Command, req *resp.Request) bool {
+	for _, i := range cmd.AppendPatterns(s.keys, req) {
+		pattern := req.Arg(i)
+		if bytes.IndexByte(s.pool.Table().Placement.Hashed(pattern), '*') >= 0 || s.client.Locate(pattern) != place {
+			return false
+		}
+	}
+	return true
+}
+
+// A waiter remembers a key of a blocked command, to tell when that has moved.
+type waiter struct {
+	key     []byte
+	blocked bool
+}
+
+// block sends a command that may wait on a backend of the client's own, so that
+// it delays nobody else.
+func (s *session) block(cmd *command.Command, req *resp.Request) {
+	place, keys, ok := s.locateKeys(cmd, req)
+	switch {
+	case !ok:
+		s.crossShard()
+	case keys == 0 || !cmd.MayBlock(req):
+		// Without a key the arguments are wrong, and the server says so at once.
+		s.forward(cmd, place, req, keys > 1)
+	case s.client.AwaitReplies():
+		if s.waiter == nil {
+			s.waiter = new(waiter)
+		}
+		s.waiter.blocked, s.waiter.key = true, append(s.waiter.key, req.Arg(cmd.AppendKeys(s.keys, req)[0])...)
+
+		to := s.dest(cmd, place)
+		to.Manner = to.Manner&^proxy.FromReplica | proxy.Exclusive | proxy.Blocks
+		s.begin(s.client.Send(to)).Append(req.Bytes())
+		s.client.HoldNext()
+	}
+}

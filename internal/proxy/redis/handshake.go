@@ -1,0 +1,195 @@
+package redis
+
+import (
+	"crypto/sha256"
+	"crypto/subtle"
+	"strconv"
+
+	"nuthatch/internal/command"
+	"nuthatch/internal/proxy"
+	"nuthatch/internal/resp"
+)
+
+const (
+	wrongPassword = "WRONGPASS invalid username-password pair or user is disabled."
+
+	// defaultDatabases is assumed of servers that do not say how many they have.
+	defaultDatabases = 16
+)
+
+var defaultUser = []byte("default")
+
+func (s *session) auth(_ *command.Command, req *resp.Request) {
+	user := defaultUser
+	if req.Len() == 3 {
+		user = req.Arg(1)
+	}
+	switch {
+	case req.Len() > 3:
+		s.syntaxError()
+	case req.Len() == 2 && s.config.RedisAuth == "":
+		s.replyError("ERR AUTH <password> called without any password configured for the default user. ",
+			"Are you sure your configuration is correct?")
+	case s.logIn(user, req.Arg(req.Len()-1)):
+		s.client.Reply(replyOK)
+	}
+}
+
+// logIn replies with an error unless the credentials are right.
+func (s *session) logIn(user, password []byte) bool {
+	sum := sha256.Sum256(password)
+	matches := s.config.RedisAuth == "" || subtle.ConstantTimeCompare(sum[:], s.password[:]) == 1
+	if !matches || string(user) != string(defaultUser) {
+		s.replyError(wrongPassword)
+		return false
+	}
+	s.authenticated = true
+	return true
+}
+
+func (s *session) hello(_ *command.Command, req *resp.Request) {
+	dialect := s.client.Dialect()
+	if req.Len() > 1 {
+		switch version, ok := resp.ParseInt(req.Arg(1)); {
+		case !ok:
+			s.replyError("ERR Protocol version is not an integer or out of range")
+			return
+		case version == 2:
+			dialect.Version = 0
+		case version == resp3:
+			dialect.Version = resp3
+		default:
+			s.replyError("NOPROTO unsupported protocol version")
+			return
+		}
+	}
+	if !s.client.AwaitReplies() || !s.helloOptions(req) {
+		return
+	}
+	if !s.authenticated {
+		s.replyError("NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO AUTH <user> <pass> ",
+			"option can be used to authenticate the client and select the RESP protocol version at the same time")
+		return
+	}
+	facts, ok := s.knownFacts()
+	if !ok {
+		return
+	}
+	version := versionOf(facts)
+	if dialect.Version == resp3 && majorVersion(version) < 6 {
+		s.replyError("NOPROTO unsupported protocol version: a server of the pool runs Redis ", version)
+	} else if s.setDialect(dialect) {
+		s.replyHello(version)
+	}
+}
+
+// helloOptions acts on AUTH and SETNAME, and replies with an error if it cannot.
+func (s *session) helloOptions(req *resp.Request) bool {
+	var user, password, name []byte
+	for i := 2; i < req.Len(); i++ {
+		switch option, left := req.Arg(i), req.Len()-i-1; {
+		case command.IsWord(option, "auth") && left >= 2:
+			user, password = req.Arg(i+1), req.Arg(i+2)
+			i += 2
+		case command.IsWord(option, "setname") && left >= 1:
+			i++
+			name = req.Arg(i)
+		default:
+			s.replyError("ERR Syntax error in HELLO option '", quote(option, quotedBytes), "'")
+			return false
+		}
+	}
+	if user != nil && !s.logIn(user, password) {
+		return false
+	}
+	return name == nil || !s.authenticated || s.setName(name)
+}
+
+func (s *session) replyHello(version string) {
+	out := s.appendMap(s.out, 7)
+	for _, text := range []string{"server", "redis", "version", version, "proto"} {
+		out = resp.AppendBulk(out, text)
+	}
+	out = resp.AppendInteger(out, int64(max(s.client.Dialect().Version, 2)))
+	out = resp.AppendInteger(resp.AppendBulk(out, "id"), s.identity.id)
+	for _, text := range []string{"mode", "standalone", "role", "master", "modules"} {
+		out = resp.AppendBulk(out, text)
+	}
+	s.reply(resp.AppendArray(out, 0))
+}
+
+// setDialect moves a client that is owed nothing to other backends, or replies
+// with an error.
+func (s *session) setDialect(dialect proxy.Dialect) bool {
+	if dialect == s.client.Dialect() {
+		return true
+	}
+	if s.watching() {
+		s.replyError("ERR this proxy cannot change the database or protocol while keys are watched; send UNWATCH first")
+		return false
+	}
+	s.client.SetDialect(dialect)
+	s.roster.update(func() { s.identity.dialect = dialect })
+	if s.tracking != nil {
+		s.restartTracking()
+	}
+	return true
+}
+
+// selectDB takes 0 for the pool's own database, since that is where a client
+// that never selects one finds itself.
+func (s *session) selectDB(_ *command.Command, req *resp.Request) {
+	db, ok := resp.ParseInt(req.Arg(1))
+	if !ok {
+		s.replyError("ERR value is not an integer or out of range")
+		return
+	}
+	if db == int64(s.config.RedisDB) {
+		db = 0
+	}
+	dialect := s.client.Dialect()
+	if db != int64(dialect.Database) && !s.client.AwaitReplies() {
+		return
+	}
+	if db != 0 && !s.hasDatabase(db) {
+		return
+	}
+	if dialect.Database = int32(db); s.setDialect(dialect) {
+		s.client.Reply(replyOK)
+	}
+}
+
+// hasDatabase is false after replying with an error or postponing the request.
+func (s *session) hasDatabase(db int64) bool {
+	if s.config.Cluster {
+		s.replyError("ERR SELECT is not allowed in cluster mode")
+		return false
+	}
+	facts, ok := s.knownFacts()
+	if !ok {
+		return false
+	}
+	databases, err := strconv.ParseInt(facts.Config["databases"], 10, 32)
+	if err != nil {
+		databases = defaultDatabases
+	}
+	if db < 0 || db >= databases {
+		s.replyError("ERR DB index is out of range")
+		return false
+	}
+	return true
+}
+
+func (s *session) reset(*command.Command, *resp.Request) {
+	if !s.client.AwaitReplies() {
+		return
+	}
+	s.client.Forget()
+	s.tx = nil
+	s.dropSubscriptions()
+	s.stopTracking() // closing the backends also ends any WATCH
+	s.setDialect(proxy.Dialect{})
+	s.setName(nil)
+	s.authenticated = s.config.RedisAuth == ""
+	s.reply(append(s.out, "+RESET\r\n"...))
+}

@@ -1,0 +1,186 @@
+package redis
+
+import (
+	"maps"
+	"slices"
+
+	"nuthatch/internal/command"
+	"nuthatch/internal/resp"
+)
+
+// subscriptionBytes is about what a subscription and its topic cost beside the name.
+const subscriptionBytes = 400
+
+// A subscriber is the state of a client that has subscribed to something.
+type subscriber struct {
+	byName [topicKinds]map[string]*subscription
+
+	// While a command waits for the servers: the subscriptions that it adds, the
+	// topics that it waits on, and its reply if that is known.
+	joining  []*subscription
+	awaited  []*topic
+	farewell []byte
+}
+
+// A subscription is one client's hold on a topic.
+type subscription struct {
+	session *session
+	topic   *topic
+	index   int // in the topic's subscribers, or -1 while it is joining
+}
+
+// onlySubscribes reports whether the connection carries nothing but messages.
+func (s *session) onlySubscribes() bool { return s.identity.subscribes() && !s.resp3() }
+
+func (s *session) subscriber() *subscriber {
+	if s.subs == nil {
+		s.subs = &subscriber{byName: [topicKinds]map[string]*subscription{{}, {}, {}}}
+	}
+	return s.subs
+}
+
+// subscribe answers once the servers have, so that whatever is published after
+// the reply arrives.
+func (kind topicKind) subscribe(s *session, _ *command.Command, req *resp.Request) {
+	if !s.client.AwaitReplies() {
+		return
+	}
+	subs := s.subscriber()
+	for i := 1; i < req.Len() && s.waitingSince == 0; i++ {
+		if subs.byName[kind][string(req.Arg(i))] != nil {
+			continue
+		}
+		if s.pool.Budget().Used() > s.pool.Budget().Limit() {
+			s.refuseSubscriptions(resp.AppendError(s.out, "ERR too many subscriptions for this --max-memory"))
+			return
+		}
+		sub := &subscription{session: s, topic: s.hub.hold(kind, req.Arg(i)), index: -1}
+		subs.byName[kind][sub.topic.name] = sub
+		subs.joining, subs.awaited = append(subs.joining, sub), append(subs.awaited, sub.topic)
+		s.client.Charge(subscriptionBytes + len(sub.topic.name))
+	}
+	if !s.awaitServers() {
+		return
+	}
+	for _, sub := range subs.joining {
+		if refusal := sub.topic.refusal; refusal != "" {
+			s.refuseSubscriptions(append(s.out, refusal...))
+			return
+		}
+	}
+
+	subs.joining = nil
+	out := s.out
+	for i := 1; i < req.Len(); i++ {
+		s.join(subs.byName[kind][string(req.Arg(i))])
+		out = s.appendConfirmation(out, kind, topicWords[kind].subscribe, req.Encoded(i, i+1))
+	}
+	s.reply(out)
+}
+
+func (s *session) refuseSubscriptions(reply []byte) {
+	for _, sub := range s.subs.joining {
+		s.leave(sub)
+	}
+	s.subs.joining, s.subs.awaited = nil, nil
+	s.reply(reply)
+}
+
+// awaitServers reports whether the servers have answered about the awaited
+// topics. If not, the request is postponed.
+func (s *session) awaitServers() bool {
+	subs := s.subs
+	subs.awaited = slices.DeleteFunc(subs.awaited, func(t *topic) bool { return t.unanswered == 0 && !s.hub.connecting() })
+	if len(subs.awaited) > 0 && s.waitingSince == 0 {
+		last := subs.awaited[len(subs.awaited)-1]
+		last.waiters = append(last.waiters, s.client)
+	}
+	if !s.waitFor(len(subs.awaited) == 0, connectPatience) {
+		return false
+	}
+	for _, t := range subs.awaited {
+		t.waiters = nil // a server is late, and the others have their own patience
+	}
+	subs.awaited = nil
+	return true
+}
+
+func (s *session) join(sub *subscription) {
+	if t := sub.topic; sub.index < 0 {
+		sub.index, t.subscribers = len(t.subscribers), append(t.subscribers, sub)
+		s.countSubscription(t, 1)
+	}
+}
+
+func (s *session) leave(sub *subscription) {
+	t := sub.topic
+	if sub.index >= 0 {
+		last := len(t.subscribers) - 1
+		t.subscribers[sub.index], t.subscribers[last].index = t.subscribers[last], sub.index
+		t.subscribers[last], t.subscribers = nil, t.subscribers[:last]
+		s.countSubscription(t, -1)
+	}
+	delete(s.subs.byName[t.kind], t.name)
+	s.client.Charge(-subscriptionBytes - len(t.name))
+	s.hub.release(t)
+}
+
+// countSubscription follows a change of t's subscribers by one.
+func (s *session) countSubscription(t *topic, change int) {
+	s.roster.update(func() { s.identity.subscriptions[t.kind] += int32(change) })
+	s.census.change(t.kind, t.name, change, min(len(t.subscribers), len(t.subscribers)-change) > 0)
+}
+
+// appendConfirmation appends the reply about one topic, whose name is encoded.
+func (s *session) appendConfirmation(dst []byte, kind topicKind, word string, name []byte) []byte {
+	counts := &s.identity.subscriptions
+	count := counts[channels] + counts[patterns]
+	if kind == shardChannels {
+		count = counts[shardChannels]
+	}
+	return resp.AppendInteger(append(resp.AppendBulk(s.appendAggregate(dst, '>', 3), word), name...), int64(count))
+}
+
+// unsubscribe too waits for the servers, so that a later PUBLISH counts right.
+func (kind topicKind) unsubscribe(s *session, _ *command.Command, req *resp.Request) {
+	subs := s.subscriber()
+	if s.waitingSince == 0 {
+		for _, name := range s.namesToLeave(kind, req) {
+			if sub := subs.byName[kind][name]; sub != nil {
+				s.leave(sub)
+				subs.awaited = append(subs.awaited, sub.topic)
+			}
+			subs.farewell = s.appendConfirmation(subs.farewell, kind, topicWords[kind].unsubscribe, resp.AppendBulk(nil, name))
+		}
+		if subs.farewell == nil {
+			subs.farewell = s.appendConfirmation(nil, kind, topicWords[kind].unsubscribe, null(s.resp3()))
+		}
+	}
+	if s.awaitServers() {
+		s.client.Reply(subs.farewell)
+		subs.farewell = nil
+	}
+}
+
+func (s *session) namesToLeave(kind topicKind, req *resp.Request) []string {
+	if req.Len() == 1 {
+		return slices.Sorted(maps.Keys(s.subs.byName[kind]))
+	}
+	names := make([]string, 0, req.Len()-1)
+	for i := 1; i < req.Len(); i++ {
+		names = append(names, string(req.Arg(i)))
+	}
+	return names
+}
+
+func (s *session) dropSubscriptions() {
+	if s.subs == nil {
+		return
+	}
+	for _, byName := range s.subs.byName {
+		for _, name := range slices.Sorted(maps.Keys(byName)) {
+			s.leave(byName[name])
+		}
+	}
+	s.subs = nil
+}

@@ -1,0 +1,241 @@
+package proxy
+
+import (
+	"time"
+
+	"nuthatch/internal/buffer"
+)
+
+const (
+	// outageTime is how long a request waits for a failover when the pool has
+	// no timeout. Once a server has been down that long, requests fail at once.
+	outageTime = 10 * time.Second
+
+	// maxRefusals bounds the redirects and passing errors of one request. With
+	// the pauses between them it comes to about three seconds.
+	maxRefusals = 64
+	maxPause    = 50 * time.Millisecond
+
+	keptBytes = 112
+)
+
+// Servers that a Plan can name beside real ones.
+const (
+	// ToOwner is whichever owns the request's slot when it is sent again.
+	ToOwner = -2
+	// Undecided has the session asked again after the pause.
+	Undecided = -3
+)
+
+// A Plan says how to send a request again.
+type Plan struct {
+	Server int
+	// Prefix goes before the request, and Skip is the number of its replies.
+	// The plan takes it.
+	Prefix []byte
+	Skip   int32
+	// Pause waits a little first, longer each time.
+	Pause bool
+	// Marks are the session's own, for [Request.LastPlan].
+	Marks uint32
+}
+
+// kept is the part of a request that can be sent again.
+//
+// A request that did not run is parked. Its client is then served no further,
+// and when it has nothing left in flight, the parked requests go out again in
+// their order, one of each slot at a time, so that none overtakes another.
+type kept struct {
+	bytes    buffer.Queue
+	skip     int32
+	plan     Plan
+	until    time.Duration
+	parkings int32
+	refusals int32
+	parked   bool
+	checked  bool // no later request that conflicts with it has run
+}
+
+func (r *Request) keep() {
+	w := r.client.conn.worker
+	if r.kept = w.spareKept.Get(); r.kept == nil {
+		r.kept = new(kept)
+	}
+	w.requests.Charge(keptBytes)
+	r.kept.skip, r.kept.until = r.skip, Never
+	if timeout := r.client.pool.config.Timeout; timeout > 0 && r.manner&Blocks == 0 {
+		r.kept.until = w.now + timeout
+	}
+}
+
+func (w *Worker) releaseKept(r *Request) {
+	r.kept.bytes.Release(w.requests)
+	*r.kept = kept{}
+	w.requests.Charge(-keptBytes)
+	w.spareKept.Put(r.kept)
+	r.kept = nil
+}
+
+// Kept borrows the request's bytes, or returns nil if it was not sent with Keep.
+func (r *Request) Kept() []byte {
+	if r.kept == nil {
+		return nil
+	}
+	return r.kept.bytes.Flatten(r.client.conn.worker.requests)
+}
+
+// LastPlan is how a kept request was last sent again, or the zero Plan.
+func (r *Request) LastPlan() Plan { return r.kept.plan }
+
+// Server is the server that r last went to.
+func (r *Request) Server() int { return int(r.server) }
+
+// Slot is the slot that r was sent with.
+func (r *Request) Slot() int { return int(r.slot) }
+
+// refused ends a request whose reply is an error, unless it is to be sent again.
+func (r *Request) refused() {
+	var plan Plan
+	if r.kept != nil {
+		plan, r.unrun = r.client.resender().Refused(r)
+	}
+	if !r.unrun {
+		r.complete()
+	} else if r.kept.refusals++; r.kept.refusals > maxRefusals || !r.park(plan) {
+		r.giveUp()
+	}
+}
+
+func (c *Client) resender() Resender {
+	return c.session.(Resender) //nolint:errcheck // Keep's condition
+}
+
+func (r *Request) giveUp() {
+	r.client.resender().GaveUp(r)
+	r.complete()
+}
+
+// missed ends a request whose server was out of reach, unless a failover may
+// yet bring another and it is safe to send again.
+func (r *Request) missed(text string, written bool) {
+	r.Fail(text)
+	r.unrun = !written
+	if r.kept != nil && (!written || r.manner&ReadOnly != 0) && r.awaitsFailover() {
+		if r.park(Plan{Server: ToOwner, Pause: true}) {
+			return
+		}
+	}
+	r.complete()
+}
+
+func (r *Request) awaitsFailover() bool {
+	p := r.client.pool
+	route := &p.table.Routes[r.server]
+	longDown := route.Down != "" && !route.Gone && p.worker.now-route.DownAt > max(outageTime, p.config.Timeout)
+	return p.failsOver() && !longDown
+}
+
+func (r *Request) park(plan Plan) bool {
+	c, k := r.client, r.kept
+	now := c.conn.worker.now
+	if k.until == Never {
+		k.until = now + outageTime
+	}
+	if now >= k.until || (r.manner&Blocks != 0 && c.inputEnded) {
+		return false
+	}
+	if plan.Pause {
+		c.resendAt = max(c.resendAt, now+min(time.Millisecond<<min(k.parkings, 8), maxPause))
+	}
+	k.plan, k.parked = plan, true
+	k.parkings++
+	c.parked++
+	c.conn.touch()
+	return true
+}
+
+// leaves returns the client's requests that go to a server, in order.
+func (c *Client) leaves() []*Request {
+	var leaves []*Request
+	for r := c.first; r != nil; r = r.next {
+		if r.split == nil {
+			leaves = append(leaves, r)
+			continue
+		}
+		for f := range r.Fragments() {
+			leaves = append(leaves, f)
+		}
+	}
+	return leaves
+}
+
+// resendParked runs one round. The client has nothing in flight.
+func (c *Client) resendParked() {
+	c.pool.refresh()
+	leaves := c.leaves()
+	c.dropOvertaken(leaves)
+	busy := map[int32]bool{}
+	for _, r := range leaves {
+		switch {
+		case r.kept == nil || !r.kept.parked:
+		case c.conn.worker.now >= r.kept.until:
+			r.unpark()
+			r.giveUp()
+		case busy[r.slot]:
+		case r.kept.plan.Server == Undecided:
+			busy[r.slot] = true
+			r.unpark()
+			r.refused()
+		default:
+			busy[r.slot] = true
+			r.resend()
+		}
+	}
+	c.deliver()
+}
+
+// dropOvertaken leaves a parked request with its error if a later one has run
+// that it must not follow.
+func (c *Client) dropOvertaken(leaves []*Request) {
+	ran := map[int32][]*Request{}
+	for i := len(leaves) - 1; i >= 0; i-- {
+		r := leaves[i]
+		if r.done && !r.unrun {
+			ran[r.slot] = append(ran[r.slot], r)
+		}
+		if r.done || r.kept.checked {
+			continue
+		}
+		r.kept.checked = true
+		for _, later := range ran[r.slot] {
+			if r.manner&later.manner&ReadOnly == 0 && c.resender().Conflict(r, later) {
+				r.unpark()
+				r.giveUp()
+				break
+			}
+		}
+	}
+}
+
+func (r *Request) unpark() {
+	r.kept.parked = false
+	r.client.parked--
+}
+
+func (r *Request) resend() {
+	c, k := r.client, r.kept
+	r.unpark()
+	r.DropReply()
+	r.failed, r.erred, r.unrun, r.skip = false, false, false, k.skip+k.plan.Skip
+	prefix, server := k.plan.Prefix, k.plan.Server
+	if server == ToOwner {
+		server = c.owner(int(r.slot))
+	} else {
+		r.manner &^= FromReplica
+	}
+	c.owedBytes -= r.bytes
+	r.bytes = 0
+	r.dispatch(server)
+	r.write(prefix)
+	r.write(r.Kept())
+}
