@@ -39,6 +39,7 @@ type Backend struct {
 	greetingsLeft int
 	greetingReply []byte
 
+	addrIndex int // of addr, counting on past the end of the list
 	addrsLeft int // to try if this dial fails
 	dialedAt  time.Duration
 	addrDue   time.Duration

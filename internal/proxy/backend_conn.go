@@ -11,13 +11,13 @@ const maxGreetingBytes = 64 << 10
 // dial begins a connection, which tries each of the server's addresses in turn.
 func (b *Backend) dial() {
 	b.dialedAt = b.pool.worker.now
-	b.addrsLeft = len(b.route().Addrs)
+	b.addrIndex, b.addrsLeft = b.server.nextAddr, len(b.route().Addrs)
 	b.dialNext()
 }
 
 func (b *Backend) dialNext() {
 	w, addrs := b.pool.worker, b.route().Addrs
-	b.addr = addrs[b.server.nextAddr%len(addrs)]
+	b.addr = addrs[b.addrIndex%len(addrs)]
 	if b.addrsLeft--; b.addrsLeft > 0 {
 		b.addrDue = w.now + addressTime
 	}
@@ -38,6 +38,7 @@ func (b *Backend) dialIfNeeded() {
 
 func (b *Backend) connected() {
 	p, conn := b.pool, b.conn
+	b.server.nextAddr = b.addrIndex
 	b.server.stats.Connections++
 	p.stats.TotalConnections++
 	b.link = p.protocol.NewLink(b.server.index)
@@ -111,7 +112,8 @@ func (b *Backend) lost(f failure) {
 	state := b.state
 	b.hangUp()
 	if state == dialing {
-		b.server.nextAddr++
+		b.addrIndex++
+		b.server.nextAddr = b.addrIndex
 		if b.addrsLeft > 0 && len(b.route().Addrs) > 0 {
 			b.dialNext()
 			return

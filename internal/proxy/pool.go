@@ -61,7 +61,7 @@ type workerPool struct {
 type server struct {
 	index     int
 	stats     *stats.Server
-	nextAddr  int // which of its addresses to dial
+	nextAddr  int // which of its addresses a dial tries first
 	complaint rateLimit
 }
 
