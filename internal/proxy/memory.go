@@ -33,20 +33,21 @@ type memoryState struct {
 func (w *Worker) Congested() bool { return w.memory.congested }
 
 // checkMemory follows the budget. Its figures move in large steps, so nearly
-// every call ends at the first test.
+// every call finds nothing to do.
 func (w *Worker) checkMemory() {
 	m := &w.memory
 	requests, replies := w.budget.UsedBy(buffer.Requests), w.budget.UsedBy(buffer.Replies)
 	limit := w.budget.Limit()
-	if m.known && requests == m.requests && replies == m.replies && requests+replies <= limit {
-		return
+	if !m.known || requests != m.requests || replies != m.replies {
+		m.requests, m.replies, m.known = requests, replies, true
+		m.adjust(limit)
 	}
-	m.requests, m.replies, m.known = requests, replies, true
-	m.adjust(limit)
 
+	// The step between surveys is below the size at which memoryDue keeps watch,
+	// so the watch ends once the worker holds little.
 	if requests+replies > limit {
 		w.shed()
-	} else if moved := w.Buffered() - m.surveyed; max(moved, -moved) > limit/32 {
+	} else if moved := w.Buffered() - m.surveyed; max(moved, -moved) > limit/64 {
 		w.publishLargest()
 	}
 }
