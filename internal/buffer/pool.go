@@ -87,14 +87,20 @@ func (p *Pool) get(size int) *chunk {
 	return c
 }
 
+// poison doubles what it has written, since a loop over the bytes is very slow
+// under the race detector.
+func poison(buf []byte) {
+	for n := copy(buf, "\xDB"); n < len(buf); {
+		n += copy(buf[n:], buf[:n])
+	}
+}
+
 // put takes c.
 func (p *Pool) put(c *chunk) {
 	size := cap(c.buf)
 	p.Charge(-size - chunkOverheadBytes)
 	if p.Poison {
-		for i := range c.buf {
-			c.buf[i] = 0xDB
-		}
+		poison(c.buf)
 	}
 	c.next = nil
 	if class := classOf(size); class < classes && p.spareBytes+int64(size) <= p.spareLimit {
