@@ -1,0 +1,118 @@
+package sim
+
+// An event is a fault that the simulator injects, or a path that it sees the
+// core take. Runs count them, to show that none has become unreachable.
+type event int
+
+type eventKind uint8
+
+const (
+	// A quirk is how a healthy network behaves. It excuses nothing.
+	quirk eventKind = iota
+	// A fault is left out of the fault-free seeds and of every second act.
+	fault
+	// A path is observed, not injected.
+	path
+)
+
+type eventInfo struct {
+	name    string
+	kind    eventKind
+	percent int // the highest chance that a scenario gives it at each opportunity
+}
+
+// events is filled by the declarations below, and fixed from then on.
+var events []eventInfo
+
+func declare(kind eventKind, name string, percent int) event {
+	events = append(events, eventInfo{name, kind, percent})
+	return event(len(events) - 1)
+}
+
+var (
+	splitRead      = declare(quirk, "split read", 80)
+	shortWrite     = declare(quirk, "short write", 80)
+	lateCompletion = declare(quirk, "late completion", 60)
+	deadAddress    = declare(quirk, "dead address", 60)
+	addressChange  = declare(quirk, "address change", 60)
+
+	serverStall     = declare(fault, "server stalls", 5)
+	serverHang      = declare(fault, "server hangs", 3)
+	serverReset     = declare(fault, "server resets", 4)
+	serverOutage    = declare(fault, "server outage", 60)
+	serverMove      = declare(fault, "server moves", 50)
+	lateName        = declare(fault, "name resolves late", 30)
+	refusedDial     = declare(fault, "refused dial", 40)
+	silentDial      = declare(fault, "unanswered dial", 20)
+	noDescriptor    = declare(fault, "out of descriptors", 15)
+	idleClose       = declare(fault, "idle close", 40)
+	garbageReply    = declare(fault, "garbage reply", 4)
+	truncatedReply  = declare(fault, "truncated reply", 4)
+	unaskedReply    = declare(fault, "unasked-for reply", 15)
+	errorReply      = declare(fault, "error reply", 10)
+	earlyError      = declare(fault, "early error reply", 30)
+	refusedGreeting = declare(fault, "refused greeting", 30)
+	badFraming      = declare(fault, "client sends bad framing", 40)
+	clientLeaves    = declare(fault, "client leaves", 60)
+	clientDeaf      = declare(fault, "client never reads", 40)
+	clientStalls    = declare(fault, "client stalls within a request", 90)
+	clientCutsShort = declare(fault, "client stops within a request", 40)
+
+	halfClosed      = declare(path, "client half-closes", 0)
+	clientRefused   = declare(path, "client past max_clients", 0)
+	clientPaused    = declare(path, "client paused", 0)
+	inputAfterPause = declare(path, "input after a pause", 0)
+	sendAfterClose  = declare(path, "write in flight at a close", 0)
+	repliesHeld     = declare(path, "replies held for a batch", 0)
+	throttled       = declare(path, "client throttled", 0)
+	servedUnread    = declare(path, "client served though not reading", 0)
+	trickled        = declare(path, "congested read", 0)
+	uploadTurn      = declare(path, "upload given its turn", 0)
+	shedForInput    = declare(path, "client shed for its requests", 0)
+	shedForHeld     = declare(path, "client shed for unfinished replies", 0)
+	shedForOutput   = declare(path, "client shed for unread replies", 0)
+	backendShed     = declare(path, "backend shed", 0)
+	replyTooLarge   = declare(path, "reply over the limit", 0)
+	lingerEnded     = declare(path, "lingering client closed", 0)
+	requestTimedOut = declare(path, "request timed out", 0)
+	partialRead     = declare(path, "partial read", 0)
+	serverEjected   = declare(path, "server ejected", 0)
+	serverDown      = declare(path, "server marked down", 0)
+	probeFailed     = declare(path, "probe failed", 0)
+	probeSucceeded  = declare(path, "probe succeeded", 0)
+	drained         = declare(path, "drained", 0)
+	exactReply      = declare(path, "exact reply", 0)
+)
+
+// Coverage counts how often each fault was injected and each path taken.
+type Coverage map[string]int
+
+// Add adds other's counts to c's.
+func (c Coverage) Add(other Coverage) {
+	for name, count := range other {
+		c[name] += count
+	}
+}
+
+// strikes decides whether e happens to who at this opportunity.
+func (w *world) strikes(e event, who string) bool {
+	chance := w.chances[e]
+	if chance == 0 || (w.calm && events[e].kind == fault) || !w.percent(chance) {
+		return false
+	}
+	w.saw(e, who)
+	return true
+}
+
+func (w *world) saw(e event, who string) {
+	w.counts[e]++
+	w.note(who, events[e].name, nil)
+}
+
+func (w *world) coverage() Coverage {
+	c := make(Coverage, len(events))
+	for e, count := range w.counts {
+		c[events[e].name] = count
+	}
+	return c
+}

@@ -1,0 +1,139 @@
+package sim
+
+import (
+	"fmt"
+	"time"
+
+	"nuthatch/internal/config"
+	"nuthatch/internal/placement"
+)
+
+// A load is the kind of traffic in a run. The heavy ones cost milliseconds, so
+// they are rare.
+type load string
+
+const (
+	chatter load = "chatter" // a little of everything
+	flood   load = "flood"   // pipelines longer than a client's window
+	upload  load = "upload"  // more values than the budget holds, into slow servers; nothing may be shed
+	crush   load = "crush"   // the same with values near the limit, so that shedding is fair
+	hoard   load = "hoard"   // more replies than the budget holds
+)
+
+const (
+	password = "sesame"
+	slots    = 12
+)
+
+// A scenario is what a seed decides before the run begins.
+type scenario struct {
+	load    load
+	dialect *dialect
+	pool    *config.Pool
+	workers int
+	budget  int64
+
+	clients    int
+	requests   int // the most of one client
+	valueBytes int // the largest
+	pipeBytes  int // what a socket takes before its peer reads
+
+	span    time.Duration // within which clients arrive and most timed faults begin
+	drain   bool
+	chances []int // by event, in percent
+}
+
+func newScenario(d dice) scenario {
+	s := scenario{
+		load:       chatter,
+		dialect:    oneOf(d, redisDialect, memcachedDialect),
+		workers:    d.between(1, 3),
+		budget:     64 << 20,
+		clients:    d.between(1, 6),
+		requests:   oneOf(d, 4, 16, 40),
+		valueBytes: oneOf(d, 16, 16, 300, 300, 6000),
+		pipeBytes:  oneOf(d, 256, 4<<10, 64<<10),
+		span:       oneOf(d, time.Millisecond, 20*time.Millisecond, time.Second),
+		drain:      d.percent(10),
+	}
+	if d.percent(8) {
+		s.makeHeavy(d)
+	}
+	faulty := d.percent(75)
+	s.chooseChances(d, faulty)
+	s.pool = s.newPool(d, faulty)
+	return s
+}
+
+func (s *scenario) makeHeavy(d dice) {
+	s.load = oneOf(d, flood, upload, crush, hoard, hoard)
+	s.pipeBytes, s.span = oneOf(d, 16<<10, 64<<10), 20*time.Millisecond
+	switch s.load {
+	case flood:
+		s.budget, s.clients, s.requests, s.valueBytes = 1<<20, d.between(1, 2), 1500, oneOf(d, 16, 400)
+		s.pipeBytes = 4 << 10
+	case upload:
+		s.budget, s.clients, s.requests, s.valueBytes = 2<<20, d.between(2, 5), 16, 100<<10
+	case crush:
+		s.budget, s.clients, s.requests, s.valueBytes = 512<<10, d.between(3, 10), 4, 240<<10
+	default:
+		s.budget, s.clients, s.requests, s.valueBytes = 512<<10, d.between(1, 4), 30, oneOf(d, 20<<10, 90<<10, 160<<10)
+	}
+}
+
+// chooseChances turns on only some of the faults, since with all of them at once
+// few requests would get far enough to meet the subtler ones.
+func (s *scenario) chooseChances(d dice, faulty bool) {
+	s.chances = make([]int, len(events))
+	share := oneOf(d, 10, 25, 60)
+	for e, info := range events {
+		if (info.kind == quirk && d.percent(60)) || (info.kind == fault && faulty && d.percent(share)) {
+			s.chances[e] = d.between(1, info.percent)
+		}
+	}
+}
+
+func (s *scenario) newPool(d dice, faulty bool) *config.Pool {
+	p := &config.Pool{
+		Name:  "sim",
+		Redis: s.dialect == redisDialect,
+		Placement: placement.Rule{
+			Tag: "{}",
+			// A ketama ring takes longer to build than a small run takes in all.
+			Distribution: oneOf(d, placement.Ketama, placement.Random, placement.Modula, placement.Modula, placement.Modula, placement.Modula),
+		},
+		Preconnect:         d.percent(30),
+		MaxClients:         oneOf(d, 0, 0, 0, 0, 1, 3),
+		ServerConnections:  oneOf(d, 1, 1, 2, 3),
+		AutoEjectHosts:     d.percent(40),
+		ServerFailureLimit: d.between(1, 3),
+		ServerRetryTimeout: oneOf(d, 0, 10*time.Millisecond, time.Second),
+		PartialReads:       d.percent(30),
+	}
+	// Each limit is one that a server without a fault always meets.
+	switch limit := d.IntN(3); {
+	case limit == 0 && faulty && s.load == chatter:
+		p.Timeout = oneOf(d, 200*time.Millisecond, 1500*time.Millisecond)
+	case limit == 0:
+		p.Timeout = 4 * time.Second
+	case limit == 1:
+		p.SilenceLimit = 2 * time.Second
+	}
+	if p.Redis {
+		p.RedisAuth = oneOf[config.Secret](d, "", "", password)
+		p.RedisDB, p.RedisDBStrict = oneOf(d, 0, 0, 5), d.percent(50)
+	}
+	for i := range d.between(1, 5) {
+		name := fmt.Sprint("server", i)
+		p.Servers = append(p.Servers, config.Server{Name: name, Host: name, Port: 1, Weight: uint32(d.between(1, 2))})
+	}
+	return p
+}
+
+// patience is how long the proxy waits for a silent server; 0 means for ever.
+func (s *scenario) patience() time.Duration { return max(s.pool.Timeout, s.pool.SilenceLimit) }
+
+func (s *scenario) String() string {
+	return fmt.Sprintf("%s, %d workers, budget %d, %d clients, drain %t, pool %+v",
+		s.load, s.workers, s.budget, s.clients, s.drain, *s.pool)
+}
