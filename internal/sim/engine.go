@@ -121,7 +121,7 @@ func (e *engine) drain() {
 		e.world.saw(drained, e.name)
 	})
 	for _, c := range e.world.visitors {
-		if c.socket.engine == e {
+		if c.engine == e {
 			c.cutOff()
 		}
 	}

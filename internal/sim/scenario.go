@@ -48,7 +48,7 @@ func newScenario(d dice) scenario {
 		load:       chatter,
 		dialect:    oneOf(d, redisDialect, memcachedDialect),
 		workers:    d.between(1, 3),
-		budget:     64 << 20,
+		budget:     oneOf[int64](d, 1<<20, 4<<20, 64<<20, 64<<20),
 		clients:    d.between(1, 6),
 		requests:   oneOf(d, 4, 16, 40),
 		valueBytes: oneOf(d, 16, 16, 300, 300, 6000),
@@ -73,7 +73,7 @@ func (s *scenario) makeHeavy(d dice) {
 		s.budget, s.clients, s.requests, s.valueBytes = 1<<20, d.between(1, 2), 1500, oneOf(d, 16, 400)
 		s.pipeBytes = 4 << 10
 	case upload:
-		s.budget, s.clients, s.requests, s.valueBytes = 2<<20, d.between(2, 5), 16, 100<<10
+		s.budget, s.clients, s.requests, s.valueBytes = 2<<20, d.between(4, 6), 32, 100<<10
 	case crush:
 		s.budget, s.clients, s.requests, s.valueBytes = 512<<10, d.between(3, 10), 4, 240<<10
 	default:
