@@ -19,6 +19,21 @@ type streamConn interface {
 	CloseWrite() error
 }
 
+// A fileConn is an accepted socket under the descriptor that it came with.
+// net.FileConn would move it to another, past the acceptor's count of those in use.
+type fileConn struct{ *os.File }
+
+func (fileConn) LocalAddr() net.Addr  { return &net.UnixAddr{} }
+func (fileConn) RemoteAddr() net.Addr { return &net.UnixAddr{} }
+
+func (c fileConn) CloseWrite() error {
+	raw, err := c.SyscallConn()
+	if err != nil {
+		return err
+	}
+	return errors.Join(raw.Control(func(fd uintptr) { err = syscall.Shutdown(int(fd), syscall.SHUT_WR) }), err)
+}
+
 // A portableSocket is a connection with its two goroutines. Each does one read
 // or write when the worker asks, and answers with an event.
 type portableSocket struct {
@@ -72,10 +87,7 @@ func (s *portableSocket) report(e portableEvent) {
 }
 
 func (s *portableSocket) runAccepted(fd int) {
-	file := os.NewFile(uintptr(fd), "client")
-	conn, err := net.FileConn(file)
-	_ = file.Close() // conn has a descriptor of its own
-	s.run(conn, err)
+	s.run(fileConn{os.NewFile(uintptr(fd), "client")}, nil)
 }
 
 func (s *portableSocket) runDialed(addr topology.Addr) {

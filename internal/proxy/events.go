@@ -30,6 +30,11 @@ func (w *Worker) Wrote(c *Conn, n int) {
 	if c.closing {
 		return
 	}
+	// A server that reads its oldest request is not silent. Later ones prove
+	// nothing, since a dead server's socket takes them too.
+	if b := c.backend; b != nil && b.sent.count > 0 && b.sent.bytes-c.out.Len() < b.sent.first.bytes {
+		b.heardAt = w.now
+	}
 	c.out.Discard(c.outputPool(), n)
 	c.writing = c.out.Len() > 0
 	if c.client != nil {

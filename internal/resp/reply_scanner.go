@@ -32,6 +32,7 @@ type ReplyScanner struct {
 	phase  replyPhase
 	kind   byte // the current value's first byte
 	sawCR  bool
+	digit  bool // the integer's last byte was one
 
 	// RESP3 admits the types that protocol adds.
 	RESP3 bool
@@ -97,7 +98,7 @@ func (s *ReplyScanner) step(data []byte) (n int, ended bool, err error) {
 }
 
 func (s *ReplyScanner) begin(kind byte) error {
-	s.kind, s.sawCR, s.left = kind, false, 0
+	s.kind, s.sawCR, s.digit, s.left = kind, false, false, 0
 	known := true
 	switch kind {
 	case '+', '-':
@@ -139,11 +140,11 @@ func (s *ReplyScanner) integer(data []byte) (n int, ended bool, err error) {
 		if s.sawCR && b == '\n' {
 			return i + 1, true, nil
 		}
-		valid := b-'0' <= 9 || (b == '-' && s.left == 0) || (b == '\r' && s.left > 0)
+		valid := b-'0' <= 9 || (b == '-' && s.left == 0) || (b == '\r' && s.digit)
 		if s.left++; s.sawCR || !valid || s.left > int64(maxIntegerBytes) {
 			return 0, false, ProtocolError("invalid integer reply")
 		}
-		s.sawCR = b == '\r'
+		s.sawCR, s.digit = b == '\r', b-'0' <= 9
 	}
 	return len(data), false, nil
 }
