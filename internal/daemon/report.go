@@ -2,9 +2,11 @@ package daemon
 
 import (
 	"os"
+	"slices"
 	"time"
 
 	"nuthatch/internal/engine"
+	"nuthatch/internal/placement"
 	"nuthatch/internal/proxy"
 	"nuthatch/internal/stats"
 	"nuthatch/internal/topology"
@@ -31,9 +33,6 @@ func newReporter(group *engine.Group, pools []*topology.Pool, version string) *r
 
 func (r *reporter) report() *stats.Report {
 	sums := make([]stats.Pool, len(r.pools))
-	for i, pool := range r.pools {
-		sums[i].Servers = make([]stats.Server, len(pool.Config().Servers))
-	}
 	r.group.Each(func(w *proxy.Worker) { w.AddStats(sums) })
 
 	report := &stats.Report{Source: r.source, Version: r.version, Started: r.started, Now: time.Now()}
@@ -45,14 +44,29 @@ func (r *reporter) report() *stats.Report {
 
 func (r *reporter) poolReport(pool *topology.Pool, sum stats.Pool) stats.PoolReport {
 	ejections, lastAt := pool.Ejections()
-	report := stats.PoolReport{Pool: sum, Name: pool.Config().Name, Ejections: int64(ejections)}
-	for i, server := range pool.Config().Servers {
+	table := pool.Table()
+	report := stats.PoolReport{Pool: sum, Name: table.Config.Name, Ejections: int64(ejections)}
+	report.Servers = nil
+	for _, i := range listedServers(table) {
+		report.Servers = append(report.Servers, *sum.Server(i))
 		var ejectedAt time.Time
-		if lastAt[i] != 0 {
+		if i < len(lastAt) && lastAt[i] != 0 {
 			ejectedAt = r.origin.Add(lastAt[i])
 		}
-		report.ServerNames = append(report.ServerNames, server.Name)
+		report.ServerNames = append(report.ServerNames, table.Routes[i].Name)
 		report.EjectedAt = append(report.EjectedAt, ejectedAt)
 	}
 	return report
+}
+
+// listedServers returns the servers that are in the pool, in nutcracker's order.
+func listedServers(table *topology.Table) []int {
+	var servers []int
+	for i := range table.Routes {
+		if !table.Routes[i].Gone {
+			servers = append(servers, i)
+		}
+	}
+	slices.SortFunc(servers, func(a, b int) int { return placement.CompareNames(table.Routes[a].Name, table.Routes[b].Name) })
+	return servers
 }

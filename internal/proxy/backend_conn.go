@@ -12,13 +12,14 @@ const maxGreetingBytes = 64 << 10
 // dial begins a connection, which tries each of the server's addresses in turn.
 func (b *Backend) dial() {
 	b.dialedAt = b.pool.worker.now
-	b.addrsLeft, b.term, b.redialAt = len(b.route().Addrs), b.route().Term, Never
+	b.addrIndex, b.addrsLeft = b.server.nextAddr, len(b.route().Addrs)
+	b.term, b.redialAt = b.route().Term, Never
 	b.dialNext()
 }
 
 func (b *Backend) dialNext() {
 	w, addrs := b.pool.worker, b.route().Addrs
-	b.addr = addrs[b.server.nextAddr%len(addrs)]
+	b.addr = addrs[b.addrIndex%len(addrs)]
 	if b.addrsLeft--; b.addrsLeft > 0 {
 		b.addrDue = w.now + addressTime
 	}
@@ -41,6 +42,7 @@ func (b *Backend) dialIfNeeded() {
 
 func (b *Backend) connected() {
 	p, conn := b.pool, b.conn
+	b.server.nextAddr = b.addrIndex
 	b.server.stats.Connections++
 	p.stats.TotalConnections++
 	b.link = p.protocol.NewLink(b)
@@ -155,7 +157,8 @@ func (b *Backend) lost(f failure) {
 	state, interrupted := b.state, b.interrupted && b.blocked()
 	b.hangUp()
 	if state == dialing && f.reason != reasonRoute {
-		b.server.nextAddr++
+		b.addrIndex++
+		b.server.nextAddr = b.addrIndex
 		if b.addrsLeft > 0 && len(b.route().Addrs) > 0 && !interrupted {
 			b.dialNext()
 			return

@@ -59,7 +59,7 @@ type LocalPool struct {
 type server struct {
 	index     int
 	stats     stats.Server
-	nextAddr  int // which of its addresses to dial
+	nextAddr  int // which of its addresses a dial tries first
 	complaint rateLimit
 }
 
