@@ -22,6 +22,7 @@ func (p *Pool) SetCluster(view ClusterView, now time.Duration) error {
 	p.mu.Lock()
 	defer p.unlock()
 	c := p.cluster
+	view.seed = hasLine(p.cfg, location{host: view.Host, port: view.Port})
 	err := c.merge(&view, now)
 	if err != nil && err != errStale {
 		return err

@@ -34,6 +34,9 @@ type cluster struct {
 	claims  [placement.Slots]claim
 	dispute dispute
 	heardAt time.Duration
+	// reseeded says that every seed was replaced and none has answered since. If
+	// they turn out to be of another cluster, that is the one that is wanted.
+	reseeded bool
 
 	troubled    bool // in the last view
 	unreachable bool
@@ -73,6 +76,7 @@ func (c *cluster) merge(v *ClusterView, now time.Duration) error {
 	}
 	if err == nil {
 		c.dispute, c.troubled = dispute{}, v.troubled()
+		c.reseeded = c.reseeded && !v.seed
 	}
 	return err
 }
@@ -84,12 +88,14 @@ func (c *cluster) yields(v *ClusterView, objection error, disputed time.Duration
 		return false
 	case objection == errStale:
 		return disputed >= restoredPatience
-	case v.Seed && v.slotCount() == placement.Slots:
+	case v.seed && c.reseeded:
+		return true
+	case v.seed && v.slotCount() == placement.Slots:
 		return disputed >= rebuiltPatience
 	}
 	// A stranger on a member's old address is never followed, unless that is a seed.
 	acquainted := slices.ContainsFunc(v.Nodes, func(n ClusterNode) bool { return c.members[n.ID] != nil })
-	return (v.Seed || acquainted) && disputed >= restoredPatience
+	return (v.seed || acquainted) && disputed >= restoredPatience
 }
 
 func (c *cluster) mergeKnown(v *ClusterView, now time.Duration) error {

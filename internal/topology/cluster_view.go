@@ -22,8 +22,10 @@ const busPortOffset = 10000
 type ClusterView struct {
 	Nodes     []ClusterNode
 	Host      string // by which the node was reached
-	Seed      bool   // the node is one of the configured servers
+	Port      uint16
 	Endpoints Endpoints
+
+	seed bool // that address is one of the configured servers
 }
 
 // Endpoints is how a cluster wants its clients to address its nodes.

@@ -29,6 +29,12 @@ func (b *logBuffer) Write(line []byte) (int, error) {
 	return b.text.Write(line)
 }
 
+func (b *logBuffer) String() string {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.text.String()
+}
+
 func (b *logBuffer) expect(t *testing.T, text string, times int) {
 	t.Helper()
 	b.mu.Lock()
@@ -38,20 +44,28 @@ func (b *logBuffer) expect(t *testing.T, text string, times int) {
 	}
 }
 
-// newPool makes a pool of servers named a, b and so on, with settings in YAML's flow style.
-func newPool(t *testing.T, settings string, addresses ...string) (*Pool, *logBuffer) {
+// parsePool configures servers named a, b and so on, with settings in YAML's
+// flow style. An empty address skips a name.
+func parsePool(t testing.TB, settings string, addresses ...string) *config.Pool {
 	t.Helper()
 	var lines []string
 	for i, address := range addresses {
-		lines = append(lines, fmt.Sprintf("'%s:1 %c'", address, 'a'+i))
+		if address != "" {
+			lines = append(lines, fmt.Sprintf("'%s:1 %c'", address, 'a'+i))
+		}
 	}
 	file := fmt.Sprintf("p: {listen: 127.0.0.1:1, servers: [%s], %s}", strings.Join(lines, ","), settings)
 	cfg, err := config.Parse("test", []byte(file))
 	if err != nil {
 		t.Fatal(err)
 	}
+	return cfg.Pools[0]
+}
+
+func newPool(t testing.TB, settings string, addresses ...string) (*Pool, *logBuffer) {
+	t.Helper()
 	log := &logBuffer{}
-	return NewPool(cfg.Pools[0], slog.New(slog.NewTextHandler(log, &slog.HandlerOptions{Level: slog.LevelDebug}))), log
+	return NewPool(parsePool(t, settings, addresses...), slog.New(slog.NewTextHandler(log, &slog.HandlerOptions{Level: slog.LevelDebug}))), log
 }
 
 func twoServers(t *testing.T, settings string) (*Pool, *logBuffer) {

@@ -14,7 +14,10 @@ import (
 	"go.uber.org/goleak"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	// The testbed keeps one thread for starting processes.
+	goleak.VerifyTestMain(m, goleak.IgnoreTopFunction("nuthatch/internal/testbed.init.func1.1"))
+}
 
 type resolverFunc func(ctx context.Context, host string) ([]netip.Addr, error)
 

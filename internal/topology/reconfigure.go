@@ -31,6 +31,8 @@ func (p *Pool) ReconfigureAt(cfg *config.Pool, resolved map[string][]netip.Addr,
 		}
 		p.retireUnlisted(now)
 		p.placeLines()
+	} else if !slices.ContainsFunc(old.Servers, func(line config.Server) bool { return hasLine(cfg, locate(line)) }) {
+		p.cluster.reseeded = true
 	}
 	for host, ips := range resolved {
 		p.resolve(host, ips, now)

@@ -27,6 +27,10 @@ type location struct {
 
 func locate(line config.Server) location { return location{line.Host, line.Port, line.Path} }
 
+func hasLine(cfg *config.Pool, at location) bool {
+	return slices.ContainsFunc(cfg.Servers, func(line config.Server) bool { return locate(line) == at })
+}
+
 func (l location) String() string {
 	return config.Server{Host: l.host, Port: l.port, Path: l.path}.Address()
 }

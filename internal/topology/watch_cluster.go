@@ -19,9 +19,11 @@ const hedgeAfter = 50 * time.Millisecond
 // A clusterFollower runs one pool's refreshes, one at a time.
 type clusterFollower struct {
 	*watch
-	nodes  map[location]*nodeLink
-	turn   int // where in the list of nodes the next refresh begins
-	asking sync.WaitGroup
+	nodes   map[location]*nodeLink
+	seeds   []location         // of the last refresh
+	stopBus context.CancelFunc // nil unless the bus is observed
+	turn    int                // where in the list of nodes the next refresh begins
+	asking  sync.WaitGroup
 }
 
 // A nodeLink is the connection to a node or a seed.
@@ -39,6 +41,7 @@ func (w *watch) followCluster(ctx context.Context) {
 	for waitUntil(ctx, w.pool.RefreshDue, w.pool.refreshWake) {
 		w.pool.RefreshBegan(Now())
 		f.refresh(ctx)
+		f.followBusSetting(ctx)
 	}
 	f.asking.Wait()
 	for _, n := range f.nodes {
@@ -64,7 +67,7 @@ func (f *clusterFollower) refresh(ctx context.Context) {
 		}
 		outstanding++
 		f.asking.Go(func() {
-			err := f.ask(ctx, n, target{at: n.at, password: cfg.RedisAuth}, slices.Contains(seeds, n.at))
+			err := f.ask(ctx, n, target{at: n.at, password: cfg.RedisAuth})
 			n.busy.Store(false)
 			results <- err
 		})
@@ -99,7 +102,7 @@ func (f *clusterFollower) conclude(ctx context.Context, results <-chan error, ou
 }
 
 // rotation returns the known nodes and the seeds, beginning one further on each
-// time, and closes the links to any others.
+// time or with a seed if those are new, and closes the links to any others.
 func (f *clusterFollower) rotation(seeds []location) []*nodeLink {
 	var places []location
 	for _, peer := range f.pool.ClusterNodes() {
@@ -123,12 +126,15 @@ func (f *clusterFollower) rotation(seeds []location) []*nodeLink {
 		}
 	}
 	first := f.turn % len(nodes)
-	f.turn = first + 1
+	if !slices.Equal(seeds, f.seeds) {
+		first = slices.Index(nodes, f.nodes[seeds[0]])
+	}
+	f.seeds, f.turn = seeds, first+1
 	return slices.Concat(nodes[first:], nodes[:first])
 }
 
-func (f *clusterFollower) ask(ctx context.Context, n *nodeLink, to target, seed bool) error {
-	view := ClusterView{Host: n.at.host, Seed: seed}
+func (f *clusterFollower) ask(ctx context.Context, n *nodeLink, to target) error {
+	view := ClusterView{Host: n.at.host, Port: n.at.port}
 	err := n.use(ctx, to, askTimeout, func(ctx context.Context, conn *redisconn.Conn) error {
 		return n.readView(ctx, conn, &view)
 	})
