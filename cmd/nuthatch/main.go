@@ -4,6 +4,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -26,6 +27,7 @@ type subcommand struct {
 
 var subcommands = []subcommand{
 	{"demo", "try a three-shard Redis pool on loopback", runDemo},
+	{"bus", "decode Redis Cluster bus frames, or compare the views of a cluster's nodes", runBus},
 }
 
 func main() {
@@ -57,6 +59,10 @@ func run(id identity, args []string, stdout, stderr io.Writer) int {
 
 // report prints err, if there is one, and returns the exit status that goes with it.
 func (id identity) report(w io.Writer, err error) int {
+	if exit, ok := errors.AsType[*exitError](err); ok {
+		id.report(w, exit.cause)
+		return exit.status
+	}
 	if err == nil {
 		return 0
 	}

@@ -37,15 +37,16 @@ func (f *Frame) Append(dst []byte) ([]byte, error) {
 	if err := f.checkEncodable(); err != nil {
 		return dst, err
 	}
-	out := append(dst, make([]byte, f.Len())...)
-	s := &sink{to: out[len(dst):]}
+	start := len(dst)
+	dst = append(dst, make([]byte, f.Len())...)
+	s := &sink{to: dst[start:]}
 	f.encodeHeader(s)
 	s.to = s.to[f.headerLen():]
 	f.encodeBody(s)
 	if s.err != nil {
-		return dst, s.err
+		return dst[:start], s.err
 	}
-	return out, nil
+	return dst, nil
 }
 
 func (f *Frame) checkEncodable() error {
