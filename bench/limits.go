@@ -14,6 +14,9 @@ const (
 	peakLimitMiB = 128
 	// What a burst may leave behind: stacks, tables and the runtime's own slack.
 	residueLimitMiB = 24
+
+	// settleTime lets the proxy give back what it no longer uses.
+	settleTime = 3 * time.Second
 )
 
 // A trial is one row of -limits.
@@ -98,6 +101,7 @@ func (s subject) dial() *testbed.Conn { return testbed.Dial(s.t, s.addr) }
 func (s subject) afterBurst(note string) []figure {
 	s.dial().Want(testbed.Pong, "PING")
 	began, limit := time.Now(), s.startMiB+residueLimitMiB
+	time.Sleep(settleTime)
 	for rssMiB(s.t, s.Process) >= limit && time.Since(began) < testbed.Patience {
 		time.Sleep(100 * time.Millisecond)
 	}

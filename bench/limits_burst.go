@@ -22,12 +22,13 @@ func pour(c *testbed.Conn, chunk string, count int, progress *atomic.Int64) {
 	}
 }
 
-// awaitStall returns progress once it has stood still for a second.
-func awaitStall(progress *atomic.Int64) int64 {
+// awaitStall returns progress once it and the proxy's peak RSS have stood
+// still for a second. Writers can finish early, into the kernel's buffers.
+func (s subject) awaitStall(progress func() int64) int64 {
 	for {
-		before := progress.Load()
+		before, peak := progress(), peakRSSMiB(s.t, s.Process)
 		time.Sleep(time.Second)
-		if progress.Load() == before {
+		if progress() == before && peakRSSMiB(s.t, s.Process) == peak {
 			return before
 		}
 	}
@@ -67,13 +68,13 @@ func stalledBackend(clients, valueBytes int) func(lab) []figure {
 			running.Go(func() { pour(c, chunk, chunks, &progress) })
 			running.Go(func() { stored.Add(int64(countOKs(c, chunks*perChunk))) })
 		}
-		taken := awaitStall(&progress)
+		taken := s.awaitStall(progress.Load)
 		servers[0].Resume()
 		running.Wait()
 
 		total := int64(clients * chunks * perChunk)
 		lost := figure{name: "writes lost", value: float64(total - stored.Load()), limit: 1, note: fmt.Sprintf("of %d", total)}
-		return append(s.afterBurst(fmt.Sprintf("writers blocked after %d MiB, socket buffers included", taken/mib)), lost)
+		return append(s.afterBurst(fmt.Sprintf("%d MiB written during the stall, socket buffers included", taken/mib)), lost)
 	}
 }
 
@@ -85,9 +86,7 @@ func deafClient(valueBytes int) func(lab) []figure {
 		c := s.dial()
 		c.Want(testbed.OK, "SET", "k", strings.Repeat("v", valueBytes))
 		pour(c, strings.Repeat(testbed.Request("GET", "k"), perChunk), max(1, l.floodBytes/valueBytes/perChunk), new(atomic.Int64))
-		for served := -1; served != servers[0].Info("total_net_output_bytes")/mib; time.Sleep(time.Second) {
-			served = servers[0].Info("total_net_output_bytes") / mib
-		}
+		s.awaitStall(func() int64 { return int64(servers[0].Info("cmdstat_get")) })
 		note := "the client was left open"
 		if s.Logged("closing client") != "" {
 			note = "the client was closed"
@@ -110,7 +109,7 @@ func partialRequests(clients int) func(lab) []figure {
 			conns[i].Send(fmt.Sprintf("*3\r\n$3\r\nSET\r\n$1\r\nk\r\n$%d\r\n", chunks*len(chunk)+1))
 			running.Go(func() { pour(conns[i], chunk, chunks, &progress) })
 		}
-		taken := awaitStall(&progress)
+		taken := s.awaitStall(progress.Load)
 		for _, c := range conns {
 			c.Close()
 		}

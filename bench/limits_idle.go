@@ -11,13 +11,13 @@ import (
 // request leaves behind is counted.
 func idleClients(count int) func(lab) []figure {
 	return func(l lab) []figure {
-		const settle, window = 2 * time.Second, 5 * time.Second
+		const window = 5 * time.Second
 		s := l.proxy(testbed.Addrs(l.redis(1)))
 		connect := func(n int) {
 			for range n {
 				s.dial().Want(testbed.Nil, "GET", "k")
 			}
-			time.Sleep(settle)
+			time.Sleep(settleTime)
 		}
 		connect(16) // every worker's first request has costs of its own
 		before := rssMiB(l.t, s.Process)
