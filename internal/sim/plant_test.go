@@ -74,7 +74,7 @@ var finding = regexp.MustCompile(`seed \d+ \(\w+\) at .*`)
 // them through an overlay, and edits nothing.
 func TestPlantedBugs(t *testing.T) {
 	if !*plant {
-		t.Skip("takes minutes; run with -plant")
+		t.Skip("builds the core once for each bug; run with -plant")
 	}
 	if sweep(t, coveringSeeds); t.Failed() {
 		t.Fatal("the seeds fail with no bug planted")

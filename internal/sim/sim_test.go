@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"errors"
 	"flag"
+	"fmt"
 	"io"
 	"maps"
 	"os"
@@ -14,6 +15,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 )
 
 var (
@@ -22,28 +24,36 @@ var (
 )
 
 const (
-	// A sweep stops after this many failures.
-	maxFailures = 10
+	// A run takes milliseconds, so after this long the core is in an endless loop.
+	maxRunTime = 2 * time.Minute
 	// coveringSeeds are enough to reach every event.
 	coveringSeeds = 3000
 )
 
-// sweep runs the seeds from 1 to last on every core.
+// runWatched names the seed if the core never returns, which no fake clock can notice.
+func runWatched(seed uint64) (Coverage, error) {
+	defer time.AfterFunc(maxRunTime, func() {
+		debug.SetTraceback("all")
+		panic(fmt.Sprintf("seed %d (stuck) at a call that does not return", seed))
+	}).Stop()
+	return Run(seed, nil)
+}
+
+// sweep runs the seeds from 1 to last on every core, until one fails.
 func sweep(t *testing.T, last uint64) Coverage {
 	// Little outlives a run, so at the usual setting the collector never rests.
 	defer debug.SetGCPercent(debug.SetGCPercent(1000))
 	var (
-		next, failures atomic.Uint64
-		group          sync.WaitGroup
-		mu             sync.Mutex
+		next  atomic.Uint64
+		group sync.WaitGroup
+		mu    sync.Mutex
 	)
 	total := Coverage{}
 	for range runtime.GOMAXPROCS(0) {
 		group.Go(func() {
-			for seed := next.Add(1); seed <= last && failures.Load() < maxFailures; seed = next.Add(1) {
-				coverage, err := Run(seed, nil)
+			for seed := next.Add(1); seed <= last && !t.Failed(); seed = next.Add(1) {
+				coverage, err := runWatched(seed)
 				if err != nil {
-					failures.Add(1)
 					t.Errorf("%v\nreplay: go test ./internal/sim -run TestSeeds -seed %d", err, seed)
 				}
 				mu.Lock()
