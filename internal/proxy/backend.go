@@ -102,7 +102,7 @@ func (b *Backend) received(data []byte) {
 	if b.state == greeting {
 		data = b.receiveGreeting(data)
 	}
-	if b.stash.Len() == 0 {
+	if b.conn == conn && b.stash.Len() == 0 {
 		data = data[b.consume(data):]
 	}
 	if len(data) > 0 && b.conn == conn {

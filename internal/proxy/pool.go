@@ -145,7 +145,7 @@ func (p *LocalPool) adopt(table *topology.Table) {
 func (p *LocalPool) preconnect() {
 	p.refresh()
 	for i := range p.servers {
-		if b := p.lanes[0].backend(i, 0); b.conn == nil && b.route().Down == "" && len(b.route().Addrs) > 0 {
+		if b := p.lanes[0].backend(i, 0); b.conn == nil && !b.route().Replica && b.route().Down == "" && len(b.route().Addrs) > 0 {
 			b.dial()
 			// Every worker's attempt is the same one, to count once if it fails.
 			b.dialedAt = 0

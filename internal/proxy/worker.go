@@ -230,6 +230,11 @@ func (w *Worker) CloseAll() {
 		w.clients[len(w.clients)-1].close()
 	}
 	for _, b := range w.backends {
-		b.Close()
+		if b.shared() {
+			b.hangUp()
+			b.failAll(closedByProxy)
+		} else {
+			b.Close()
+		}
 	}
 }
