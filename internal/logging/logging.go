@@ -1,6 +1,6 @@
-// Package logging provides the process's log: slog text lines, nutcracker's
-// verbosity levels, a file that can be reopened, and a queue in between so
-// that a slow disk or a full pipe never stops a worker.
+// Package logging provides the process's log: slog lines as text or JSON,
+// nutcracker's verbosity levels, a limit on repeated lines, a file that can be
+// reopened, and a queue so that a slow disk or a full pipe never stops a worker.
 package logging
 
 import (
@@ -24,32 +24,41 @@ const (
 type Log struct {
 	*slog.Logger
 	queue     *queue
+	limiter   limiter
+	unlimited slog.Handler
 	path      string // empty unless the log is a file of its own
 	verbosity int
 	level     slog.LevelVar
 }
 
+// New is Text.New.
+func New(out io.Writer, verbosity int) *Log { return Text.New(out, verbosity) }
+
+// Open is Text.Open.
+func Open(path string, verbosity int) (*Log, error) { return Text.Open(path, verbosity) }
+
 // New returns a log that writes to out, and never closes it.
-func New(out io.Writer, verbosity int) *Log {
-	return newLog(borrowed{out}, verbosity)
+func (f Format) New(out io.Writer, verbosity int) *Log {
+	return f.newLog(borrowed{out}, verbosity)
 }
 
 // Open returns a log that appends to the file at path. The runtime's report of
 // a crash goes there too, since a daemon has no standard error.
-func Open(path string, verbosity int) (*Log, error) {
+func (f Format) Open(path string, verbosity int) (*Log, error) {
 	file, err := openFile(path)
 	if err != nil {
 		return nil, err
 	}
-	log := newLog(file, verbosity)
+	log := f.newLog(file, verbosity)
 	log.path = path
 	return log, nil
 }
 
-func newLog(out io.WriteCloser, verbosity int) *Log {
-	l := &Log{queue: startQueue(out)}
+func (f Format) newLog(out io.WriteCloser, verbosity int) *Log {
+	l := &Log{queue: startQueue(out, f)}
 	l.setVerbosity(verbosity)
-	l.Logger = slog.New(slog.NewTextHandler(l.queue, &slog.HandlerOptions{Level: &l.level}))
+	l.unlimited = f.handler(l.queue, &l.level)
+	l.Logger = slog.New(limited{Handler: l.unlimited, limiter: &l.limiter})
 	return l
 }
 
@@ -85,7 +94,7 @@ func (l *Log) AdjustVerbosity(steps int) {
 	l.setVerbosity(l.verbosity + steps)
 	record := slog.NewRecord(time.Now(), slog.LevelInfo, "log level changed", 0)
 	record.Add("verbosity", l.verbosity)
-	_ = l.Handler().Handle(context.Background(), record) // the queue returns no errors
+	_ = l.unlimited.Handle(context.Background(), record) // the queue returns no errors
 }
 
 func (l *Log) setVerbosity(verbosity int) {
@@ -104,7 +113,10 @@ func (l *Log) setVerbosity(verbosity int) {
 
 // Close writes out the queued lines. It gives up on a destination that is
 // stuck, which must not keep the process from exiting.
-func (l *Log) Close() { l.queue.close() }
+func (l *Log) Close() {
+	l.limiter.endWindow()
+	l.queue.close()
+}
 
 // borrowed is a destination that its owner closes.
 type borrowed struct{ io.Writer }

@@ -68,10 +68,10 @@ func TestStuckDestinationBlocksNobodyAndLossIsCounted(t *testing.T) {
 	log := New(writerFunc(func(p []byte) (int, error) {
 		<-unstuck
 		return out.Write(p)
-	}), DefaultVerbosity)
+	}), MaxVerbosity)
 	const lines = 3000
 	for range lines {
-		log.Info("event", "padding", strings.Repeat("x", 1000))
+		log.Debug("event", "padding", strings.Repeat("x", 1000))
 	}
 	close(unstuck)
 	log.Close()

@@ -33,9 +33,9 @@ type batch struct {
 	last    bool
 }
 
-func startQueue(out io.WriteCloser) *queue {
+func startQueue(out io.WriteCloser, format Format) *queue {
 	q := &queue{wake: make(chan struct{}, 1), done: make(chan struct{})}
-	go q.run(out)
+	go q.run(out, format)
 	return q
 }
 
@@ -87,7 +87,7 @@ func (q *queue) take() batch {
 	return taken
 }
 
-func (q *queue) run(out io.WriteCloser) {
+func (q *queue) run(out io.WriteCloser, format Format) {
 	defer close(q.done)
 	lost := 0 // lines dropped, or refused by the destination, and not yet reported
 	for {
@@ -97,7 +97,7 @@ func (q *queue) run(out io.WriteCloser) {
 			out = b.out
 		}
 		lost += b.dropped + writeLines(out, b.lines)
-		if lost > 0 && writeLines(out, lossNotice(lost)) == 0 {
+		if lost > 0 && writeLines(out, format.lossNotice(lost)) == 0 {
 			lost = 0
 		}
 		if b.last {
@@ -116,8 +116,8 @@ func writeLines(out io.Writer, lines []byte) (lost int) {
 	return bytes.Count(lines[written:], []byte("\n"))
 }
 
-func lossNotice(lines int) []byte {
+func (f Format) lossNotice(lines int) []byte {
 	var notice bytes.Buffer
-	slog.New(slog.NewTextHandler(&notice, nil)).Warn("log lines dropped", "count", lines)
+	slog.New(f.handler(&notice, nil)).Warn("log lines dropped", "count", lines)
 	return notice.Bytes()
 }
