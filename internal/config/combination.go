@@ -35,10 +35,16 @@ func (c combination) check() {
 	}
 	c.refuse("sentinels", p.Cluster, "is set in a cluster pool, which fails over by itself; keep one of cluster and sentinels")
 	c.refuse("cluster_bus", p.ClusterBus && !p.Cluster, "needs a cluster; add cluster: true, or remove cluster_bus")
-	for _, key := range []string{"sentinel_user", "sentinel_auth"} {
+	for _, key := range append(passwordKeys("sentinel_auth"), "sentinel_user") {
 		c.refuse(key, !sentinel, "is set in a pool with no sentinels; add sentinels, or remove "+key)
 	}
-	c.refuse("sentinel_user", c.given["sentinel_auth"] == nil, "has no password; add sentinel_auth")
+	c.checkCredentials("sentinel_user", "sentinel_auth")
+	c.checkCredentials("redis_user", "redis_auth")
+	if p.RedisUser != "" {
+		c.refuse("redis_db_strict", !p.RedisDBStrict && p.RedisDB > 0,
+			"is false in a pool with redis_user, which always selects redis_db; remove one of redis_db and redis_db_strict")
+		p.RedisDBStrict = true
+	}
 	c.refuse("read_from", p.ReadFrom != ReadMaster && !p.Cluster && !sentinel,
 		"needs a pool that discovers its replicas; add cluster: true or sentinels, or remove read_from")
 	switch {
@@ -55,8 +61,9 @@ func (c combination) checkMemcached() {
 	refuse := func(key string, applies bool) {
 		c.refuse(key, applies, "is set in a memcached pool; add redis: true, or remove "+key)
 	}
-	refuse("redis_auth", true)
-	refuse("sentinels", true)
+	for _, key := range append(passwordKeys("redis_auth"), "redis_user", "users", "sentinels") {
+		refuse(key, true)
+	}
 	refuse("cluster", c.pool.Cluster)
 	refuse("transactions", c.pool.TransactionsPerShard)
 }

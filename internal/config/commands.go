@@ -29,26 +29,38 @@ func setAllowCommands(p *Pool, v value) {
 }
 
 func setDenyCommands(p *Pool, v value) {
-	const want = `a command, or a command and a subcommand such as "script flush"`
 	for item := range v.list("a list of commands") {
-		text, ok := item.word(want)
-		if !ok {
-			continue
-		}
-		words := strings.Fields(strings.ReplaceAll(text, "|", " "))
-		name := strings.Join(words, "|")
+		name, ok := item.commandName()
 		switch {
-		case len(words) == 0 || len(words) > 2:
-			item.reject(want)
+		case !ok:
+			continue
 		case slices.Contains(p.AllowCommands, name):
 			item.errorf("%s is in both allow_commands and deny_commands; keep one of the two", item)
-		case !p.Redis && !slices.Contains(memcachedCommands, name):
+		case p.Redis:
+			item.warnUnknownRedisCommand(name)
+		case !slices.Contains(memcachedCommands, name):
 			item.warnf("deny_commands has %s, which is not a memcached command%s", item, suggest(name, memcachedCommands))
-		case p.Redis && !isRedisCommand(words):
-			item.warnf("deny_commands has %s, which is not a command of Redis %s; check the spelling, "+
-				"unless a module or a later version adds it", item, command.RedisVersion)
 		}
 		p.DenyCommands = appendNew(p.DenyCommands, name)
+	}
+}
+
+// commandName returns a name in lower case, with a bar before a subcommand.
+func (v value) commandName() (string, bool) {
+	const want = `a command, or a command and a subcommand such as "script flush"`
+	text, ok := v.word(want)
+	words := strings.Fields(strings.ReplaceAll(text, "|", " "))
+	if ok && (len(words) == 0 || len(words) > 2) {
+		v.reject(want)
+		return "", false
+	}
+	return strings.Join(words, "|"), ok
+}
+
+func (v value) warnUnknownRedisCommand(name string) {
+	if !isRedisCommand(strings.Split(name, "|")) {
+		v.warnf("%s has %s, which is not a command of Redis %s; check the spelling, "+
+			"unless a module or a later version adds it", v.key, v, command.RedisVersion)
 	}
 }
 

@@ -5,6 +5,7 @@
 package config
 
 import (
+	"crypto/tls"
 	"io/fs"
 	"log/slog"
 	"net"
@@ -19,6 +20,9 @@ import (
 type Config struct {
 	Pools    []*Pool  // sorted by placement.CompareNames
 	Warnings []string // each begins "file:line: "
+	// Files has the absolute path of every file that was read: the configuration
+	// itself if it came from Load, then secrets and certificates.
+	Files []string
 }
 
 // A Pool is a listener and the servers behind it.
@@ -28,7 +32,8 @@ type Pool struct {
 	Servers   []Server // at least one, sorted by placement.CompareNames
 	Placement placement.Rule
 
-	Redis         bool // false means memcached
+	Redis         bool   // false means memcached
+	RedisUser     string // the servers' ACL user; it implies RedisAuth and RedisDBStrict
 	RedisAuth     Secret
 	RedisDB       int
 	RedisDBStrict bool
@@ -68,6 +73,18 @@ type Pool struct {
 	SentinelUser string
 	SentinelAuth Secret
 	ReadFrom     ReadFrom // ReadMaster unless the pool has Cluster or Sentinels
+
+	TLS       *tls.Config // for clients; nil means plain
+	ServerTLS *tls.Config // for servers, sentinels and the cluster bus; nil means plain
+	// ServerTLSID differs between two pools exactly when their ServerTLS would
+	// verify or present something else. It is empty without ServerTLS.
+	ServerTLSID string
+	// Users are the clients' credentials. If there are any, RedisAuth is for the
+	// servers alone.
+	Users []User
+
+	HideKeyNames     bool          // record only a digest of hot, big and slow keys
+	SlowlogThreshold time.Duration // 0 turns the slow log off
 }
 
 // ReadFrom says which servers of a shard answer commands that only read.

@@ -23,7 +23,7 @@ func FuzzParse(f *testing.F) {
 	f.Add([]byte("d: &d {redis: on, hash_tag: {}}\np:\n  <<: [*d]\n  listen: [::1]:1\n  servers:\n  - [::1]:2\n  - /s n\n"))
 	f.Add([]byte(encodeUTF16(head, binary.BigEndian)))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		cfg, err := Parse("f", data)
+		cfg, err := parseWith("f", data, withoutSecrets) // so that no input opens a file
 		if err != nil {
 			checkNotes(t, strings.Split(err.Error(), "\n"))
 		} else {
@@ -31,7 +31,7 @@ func FuzzParse(f *testing.F) {
 			checkUsable(t, cfg)
 		}
 		if utf8.Valid(data) && utf16Order(data) == nil && len(data) < maxFileBytes/2 {
-			again, errAgain := Parse("f", []byte(encodeUTF16("\uFEFF"+string(data), binary.LittleEndian)))
+			again, errAgain := parseWith("f", []byte(encodeUTF16("\uFEFF"+string(data), binary.LittleEndian)), withoutSecrets)
 			if !reflect.DeepEqual(cfg, again) || fmt.Sprint(err) != fmt.Sprint(errAgain) {
 				t.Errorf("UTF-8 gave %+v, %v; UTF-16 gave %+v, %v", cfg, err, again, errAgain)
 			}

@@ -12,9 +12,9 @@ import (
 // and a row in docs/configuration.md.
 type key struct {
 	name    string
-	set     func(*Pool, value)
-	example string // makes the key required, and is shown when it is missing
-	secret  bool   // no message may show the value
+	set     func(*Pool, value) // nil for a key that is read together with others
+	example string             // makes the key required, and is shown when it is missing
+	secret  bool               // no message may show the value
 }
 
 // keys are read in this order, so a setter can rely on those above it.
@@ -38,7 +38,10 @@ var keys = []key{
 		p.CrossShardFirstKey = v.oneOf("refuse", "first_key") == "first_key"
 	}},
 
+	{name: "redis_user", set: func(p *Pool, v value) { p.RedisUser, _ = v.text("the name of an ACL user of the servers") }},
 	{name: "redis_auth", set: func(p *Pool, v value) { p.RedisAuth = v.password() }, secret: true},
+	{name: "redis_auth_file", set: func(p *Pool, v value) { p.RedisAuth = v.passwordFile() }},
+	{name: "redis_auth_env", set: func(p *Pool, v value) { p.RedisAuth = v.passwordEnv() }},
 	{name: "redis_db", set: func(p *Pool, v value) { p.RedisDB = v.number(0) }},
 	{name: "redis_db_strict", set: func(p *Pool, v value) { p.RedisDBStrict = v.boolean() }},
 
@@ -54,6 +57,8 @@ var keys = []key{
 	{name: "sentinels", set: setSentinels},
 	{name: "sentinel_user", set: func(p *Pool, v value) { p.SentinelUser, _ = v.text("the name of a Sentinel ACL user") }},
 	{name: "sentinel_auth", set: func(p *Pool, v value) { p.SentinelAuth = v.password() }, secret: true},
+	{name: "sentinel_auth_file", set: func(p *Pool, v value) { p.SentinelAuth = v.passwordFile() }},
+	{name: "sentinel_auth_env", set: func(p *Pool, v value) { p.SentinelAuth = v.passwordEnv() }},
 	{name: "read_from", set: func(p *Pool, v value) {
 		p.ReadFrom = ReadFrom(max(slices.Index(readFromNames, v.oneOf(readFromNames...)), 0))
 	}},
@@ -71,6 +76,20 @@ var keys = []key{
 	{name: "server_failure_limit", set: func(p *Pool, v value) { p.ServerFailureLimit = max(v.number(0), 1) }},
 	{name: "server_retry_timeout", set: func(p *Pool, v value) { p.ServerRetryTimeout = v.duration() }},
 	{name: "partial_reads", set: func(p *Pool, v value) { p.PartialReads = v.boolean() }},
+
+	{name: "users", set: setUsers},
+	{name: "tls_cert"},
+	{name: "tls_key"},
+	{name: "tls_client_ca"},
+	{name: "server_tls"},
+	{name: "server_tls_ca"},
+	{name: "server_tls_cert"},
+	{name: "server_tls_key"},
+	{name: "server_tls_name"},
+	{name: "server_tls_verify"},
+
+	{name: "key_names", set: func(p *Pool, v value) { p.HideKeyNames = !v.boolean() }},
+	{name: "slowlog_threshold", set: func(p *Pool, v value) { p.SlowlogThreshold = v.duration() }},
 }
 
 func findKey(name string) *key {

@@ -6,6 +6,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -19,15 +20,30 @@ import (
 const maxFileBytes = 4 << 20
 
 // Load reads and parses the file at path.
-func Load(path string) (*Config, error) {
+func Load(path string) (*Config, error) { return load(path, withSecrets) }
+
+// LoadLayout is Load for a caller that only asks where keys go. It reads no
+// other file and no environment variable, so its pools lack their certificates
+// and some passwords, and must not be served.
+func LoadLayout(path string) (*Config, error) { return load(path, withoutSecrets) }
+
+func load(path string, mode loadMode) (*Config, error) {
 	data, err := readFile(path)
 	if err != nil {
-		if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-			err = pathErr.Err
-		}
-		return nil, fmt.Errorf("%s: cannot read the configuration file: %w", path, err)
+		return nil, fmt.Errorf("%s: cannot read the configuration file: %w", path, withoutPath(err))
 	}
-	return Parse(path, data)
+	cfg, err := parseWith(path, data, mode)
+	if err == nil {
+		cfg.Files = slices.Insert(cfg.Files, 0, absolute(path))
+	}
+	return cfg, err
+}
+
+func withoutPath(err error) error {
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+		return pathErr.Err
+	}
+	return err
 }
 
 func readFile(path string) ([]byte, error) {
@@ -40,25 +56,34 @@ func readFile(path string) ([]byte, error) {
 }
 
 // Parse validates data, which it borrows for the call, as the file called name.
-// The error has one line for each problem, beginning "name:line: ".
-func Parse(name string, data []byte) (*Config, error) {
+// The error has one line for each problem, beginning "name:line: ". Relative
+// paths of secrets and certificates start from the directory of name.
+func Parse(name string, data []byte) (*Config, error) { return parseWith(name, data, withSecrets) }
+
+func parseWith(name string, data []byte, mode loadMode) (*Config, error) {
 	root, problem := parseDocument(data)
 	if problem != nil {
 		return nil, errors.New(problem.format(name))
 	}
 	l := newLoader(root)
+	l.mode, l.dir = mode, filepath.Dir(absolute(name))
 	pools := l.pools(root)
 	if len(l.errors.list) > 0 {
 		return nil, errors.New(strings.Join(l.errors.format(name), "\n"))
 	}
 	slices.SortFunc(pools, func(a, b *Pool) int { return placement.CompareNames(a.Name, b.Name) })
-	return &Config{Pools: pools, Warnings: l.warnings.format(name)}, nil
+	return &Config{Pools: pools, Warnings: l.warnings.format(name), Files: l.files}, nil
 }
 
 // A loader walks one document and collects what is wrong with it.
 type loader struct {
 	errors, warnings notes
 	pool             string // the pool being read, for messages
+
+	mode     loadMode
+	dir      string            // where relative paths start
+	files    []string          // in the order read
+	contents map[string][]byte // of files, so that pools which share one see one version
 
 	aliased   map[*yaml.Node]bool     // nodes that some alias refers to
 	secret    map[*yaml.Node]bool     // nodes that no message may show
@@ -69,6 +94,7 @@ type loader struct {
 
 func newLoader(root *yaml.Node) *loader {
 	l := &loader{
+		contents:  map[string][]byte{},
 		aliased:   map[*yaml.Node]bool{},
 		secret:    map[*yaml.Node]bool{},
 		merged:    map[*yaml.Node]settings{},

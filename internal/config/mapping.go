@@ -28,7 +28,7 @@ func (l *loader) settings(mapping *yaml.Node) settings {
 		case text == "<<":
 			merges = append(merges, node)
 		case findKey(text) == nil:
-			l.unknownKey(mapping, name, node)
+			l.unknownKey(mapping, name, node, keyNames())
 		case lines[text] != 0:
 			l.errorf(name, "%s is already given on line %d; keep one of the two", text, lines[text])
 		default:
@@ -65,16 +65,16 @@ func (l *loader) merge(into settings, node *yaml.Node) {
 	}
 }
 
-func (l *loader) unknownKey(mapping, name, node *yaml.Node) {
+func (l *loader) unknownKey(mapping, name, node *yaml.Node, known []string) {
 	text := target(name).Value
 	if mapping.Style&yaml.FlowStyle != 0 && kindName(node) == "no value" {
 		// This may be the tail of a password that has a comma in it.
 		l.errorf(name, "found a key with no value; want key: value, and quotes around a value that holds a comma")
 		return
 	}
-	hint := suggest(text, keyNames())
+	hint := suggest(text, known)
 	if hint == "" {
-		hint = "; want one of " + strings.Join(keyNames(), ", ")
+		hint = "; want one of " + strings.Join(known, ", ")
 	}
 	l.errorf(name, "unknown key %s%s", l.value("", name), hint)
 }
@@ -104,8 +104,11 @@ func (l *loader) survey(node *yaml.Node) {
 		l.aliased[node.Alias] = true
 	case yaml.MappingNode:
 		for name, value := range entries(node) {
-			if key := findKey(target(name).Value); key != nil && key.secret {
+			if isSecretKey(target(name).Value) {
 				l.secret[target(value)] = true
+				for _, item := range value.Content {
+					l.secret[target(item)] = true
+				}
 			}
 		}
 	}

@@ -16,6 +16,7 @@ func defaultPool(name string) *Pool {
 		ServerFailureLimit:   2,
 		ServerRetryTimeout:   30 * time.Second,
 		ExclusiveConnections: 1024,
+		SlowlogThreshold:     10 * time.Millisecond,
 	}
 }
 
@@ -28,16 +29,20 @@ func (l *loader) readPool(name, body *yaml.Node) *Pool {
 	valid := map[string]bool{}
 	for _, key := range keys {
 		before := l.errors.count
-		if node, ok := given[key.name]; ok {
+		if node, ok := given[key.name]; ok && key.set != nil {
 			key.set(pool, l.value(key.name, node))
 		} else if key.example != "" {
 			l.errorf(name, "%s is missing; add a line such as %s", key.name, key.example)
 		}
 		valid[key.name] = l.errors.count == before
 	}
-	combination{l, pool, given, valid}.check()
+	c := combination{l, pool, given, valid}
+	c.check()
+	c.readClientTLS()
+	c.readServerTLS()
 	if valid["listen"] {
 		l.claimListener(pool, given["listen"])
+		c.warnOpenListener()
 	}
 	l.warnUnappliedDB(pool, given["redis_db"])
 	return pool

@@ -28,6 +28,7 @@ func (p *Pool) publish() {
 	} else if slices.Equal(t.Shards, old.Shards) && slices.Equal(t.Masters, old.Masters) && reflect.DeepEqual(t.Routes, old.Routes) {
 		return
 	}
+	t.prepareTLS(old)
 	p.table.Store(t)
 }
 

@@ -101,7 +101,7 @@ func (p *Pool) retireExcept(kept map[*server]bool, now time.Duration) {
 // move points s at another location, where it starts out healthy.
 func (p *Pool) move(s *server, to location, now time.Duration) {
 	p.dropName(s)
-	s.at, s.route.Addrs = to, nil
+	s.at, s.route.Addrs, s.route.tlsName = to, nil, to.host
 	if to.path != "" {
 		s.route.Addrs = []Addr{{Path: to.path}}
 	} else if ip, err := netip.ParseAddr(to.host); err == nil {

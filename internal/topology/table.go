@@ -7,6 +7,7 @@
 package topology
 
 import (
+	"crypto/tls"
 	"net/netip"
 	"sync/atomic"
 	"time"
@@ -32,6 +33,8 @@ type Table struct {
 	// Masters lists Shards and then the other servers that take writes: all the
 	// live ones of a random pool, and a cluster's working masters with no slot.
 	Masters []int
+
+	serverTLS []*tls.Config // by index; nil without server_tls
 }
 
 // A Route says how to reach one server.
@@ -64,6 +67,7 @@ type Route struct {
 	// so it is outside the Pool's mutex.
 	failures *atomic.Int32
 	aliases  aliases
+	tlsName  string // what its certificate must name; empty for a unix socket
 }
 
 // An Addr is a TCP address, or a unix socket if Path is set.
@@ -98,3 +102,6 @@ var processStart = time.Now()
 // Now returns the monotonic time since the process started. Every time that a
 // Pool takes or returns is on this scale, or on a test's stand-in for it.
 func Now() time.Duration { return time.Since(processStart) }
+
+// WallTime returns the date and time of a moment on Now's scale.
+func WallTime(at time.Duration) time.Time { return time.Now().Add(at - Now()).Round(0) }
