@@ -6,6 +6,11 @@
 // once the package is initialised.
 package command
 
+import (
+	"slices"
+	"strings"
+)
+
 //go:generate go run ./gen -o facts.go
 
 // Args is a request's argument list. Arg(0) is the command's name, and Arg
@@ -16,7 +21,7 @@ type Args interface {
 }
 
 // Flags are the properties that the server reports for a command.
-type Flags uint16
+type Flags uint32
 
 // The server's flags that matter to a proxy, then those that the policy adds.
 const (
@@ -35,6 +40,8 @@ const (
 	Queueable  // a Local command that any server can run in a transaction
 	OneServer  // a Local command that the only server of a pool can run in a transaction
 	MasterOnly // reads, but changes something that a replica does not pass on
+	Fetches    // replies with a string or a null for each key or field
+	Everyone   // about the connection or the server, and allowed to any user
 )
 
 // Route says where a command goes.
@@ -86,6 +93,12 @@ type Command struct {
 // ArityOK reports whether argc arguments, the name included, suit the command.
 func (c *Command) ArityOK(argc int) bool {
 	return argc == c.Arity || (c.Arity < 0 && argc >= -c.Arity)
+}
+
+// Among reports whether names holds the command, or the one whose subcommand it is.
+func (c *Command) Among(names []string) bool {
+	parent, _, _ := strings.Cut(c.Name, "|")
+	return slices.Contains(names, c.Name) || slices.Contains(names, parent)
 }
 
 // HasSubcommands reports whether argument 1, when there is one, names a

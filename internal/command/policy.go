@@ -20,7 +20,7 @@ var (
 		auth echo hello ping quit reset select
 		client|caching client|getname client|getredir client|id client|info client|list
 		client|setinfo client|setname client|tracking client|trackinginfo
-		config|get info role asking cluster readonly readwrite
+		acl|whoami slowlog|get slowlog|len slowlog|reset config|get info role asking cluster readonly readwrite
 		scan script|exists script|flush script|load
 		discard exec multi unwatch watch
 		psubscribe publish punsubscribe spublish ssubscribe subscribe sunsubscribe unsubscribe
@@ -72,6 +72,10 @@ var (
 		Queueable:  "echo ping publish spublish unwatch",
 		OneServer:  "info role scan script|exists script|flush script|load",
 		MasterOnly: "pfcount touch",
+		Fetches:    "get getdel getex hget hmget mget",
+		Everyone: `acl|whoami asking auth client|caching client|getname client|getredir client|id client|info client|setinfo
+			client|setname client|tracking client|trackinginfo cluster command config|get discard echo exec hello info multi
+			ping punsubscribe quit readonly readwrite reset role select sunsubscribe time unsubscribe unwatch`,
 	}
 )
 
@@ -88,7 +92,7 @@ func addNewer() {
 // that no table names stays Refused without a reason, which a test reports.
 func (c *Command) applyPolicy() {
 	for flag, names := range policyFlags {
-		if slices.Contains(strings.Fields(names), c.Name) {
+		if c.Among(strings.Fields(names)) {
 			c.Flags |= flag
 		}
 	}
@@ -102,9 +106,8 @@ func (c *Command) applyPolicy() {
 }
 
 func (c *Command) decideRoute() {
-	parent, _, _ := strings.Cut(c.Name, "|")
 	switch {
-	case slices.Contains(local, c.Name) || slices.Contains(local, parent):
+	case c.Among(local):
 		c.Route = Local
 	case refusals[c.Name] != "":
 		c.Refusal = refusals[c.Name]

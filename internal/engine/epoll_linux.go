@@ -233,6 +233,9 @@ func (e *epoll) apply(c *proxy.Conn) {
 			s.shut = true
 			_ = unix.Shutdown(int(s.fd), unix.SHUT_WR) // a dead socket shows in the next read
 		}
+		if c.Lending() {
+			lend(e.worker, c, int(s.fd))
+		}
 		e.queueRead(s)
 	}
 }

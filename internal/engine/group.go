@@ -35,19 +35,41 @@ func Start(kind Kind, workers []*proxy.Worker) (*Group, error) {
 // Adopt takes an accepted non-blocking socket and gives it, as a client of the
 // pool with that index, to the worker that has the fewest.
 func (g *Group) Adopt(fd int, pool int) {
+	g.leastLoaded().adopt(fd, func(w *proxy.Worker, peer proxy.Peer) *proxy.Conn { return w.Accept(pool, peer) })
+}
+
+// AdoptMoved is Adopt for a client that another process handed over. It takes
+// state and input. The client waits until release is called.
+func (g *Group) AdoptMoved(fd, pool int, state, input []byte) (release func(whole bool)) {
+	l := g.leastLoaded()
+	var conn *proxy.Conn // the worker's
+	l.adopt(fd, func(w *proxy.Worker, peer proxy.Peer) *proxy.Conn {
+		conn = w.AcceptMoved(pool, peer, state, input)
+		return conn
+	})
+	return func(whole bool) { l.post(func() { l.worker.Released(conn, whole) }) }
+}
+
+func (l *loop) adopt(fd int, accept func(*proxy.Worker, proxy.Peer) *proxy.Conn) {
 	var peer proxy.Peer
 	if sockaddr, err := unix.Getpeername(fd); err == nil {
 		peer.AddrPort = addrPortOf(sockaddr)
 	}
-	l := g.leastLoaded()
 	l.arriving.Add(1)
 	posted := l.post(func() {
-		l.driver.adopt(fd, l.worker.Accept(pool, peer))
+		c := accept(l.worker, peer)
+		l.driverOf(c).adopt(fd, c)
 		l.arriving.Add(-1)
 	})
 	if !posted {
 		_ = unix.Close(fd)
 	}
+}
+
+// lend gives the core a duplicate of c's socket, which nothing is reading.
+func lend(w *proxy.Worker, c *proxy.Conn, fd int) {
+	duplicate, err := unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, 0)
+	w.Lent(c, duplicate, err)
 }
 
 func (g *Group) leastLoaded() *loop {

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"net"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -11,6 +12,10 @@ import (
 
 // maxSegments is the most pieces of a connection's output that one write takes.
 const maxSegments = 16
+
+// keepAlive is how a dead host is noticed on a backend that waits with no
+// timeout, as those of subscriptions and blocking commands do.
+var keepAlive = net.KeepAliveConfig{Enable: true, Idle: 15 * time.Second, Interval: 5 * time.Second, Count: 3}
 
 // A driver does one worker's I/O. Only wake may be called from another goroutine.
 type driver interface {
@@ -32,8 +37,10 @@ type driver interface {
 
 // A loop runs one worker.
 type loop struct {
-	worker   *proxy.Worker
-	driver   driver
+	worker *proxy.Worker
+	driver driver
+	// secure carries the TLS connections. It is driver too, if that is portable.
+	secure   *portable
 	arriving atomic.Int64 // clients in the mailbox
 	ended    chan struct{}
 	stopping bool
@@ -52,6 +59,9 @@ func startLoop(kind Kind, w *proxy.Worker) (*loop, error) {
 	go func() {
 		// A driver may bind itself to the thread that makes it.
 		d, err := newDriver(kind, w)
+		if l.secure, _ = d.(*portable); err == nil && l.secure == nil {
+			l.secure = newPortable(w, d.wake)
+		}
 		l.driver = d
 		started <- err
 		if err == nil {
@@ -64,22 +74,33 @@ func startLoop(kind Kind, w *proxy.Worker) (*loop, error) {
 func (l *loop) run() {
 	defer close(l.ended)
 	defer l.driver.release()
+	defer l.secure.release()
 	w, d := l.worker, l.driver
 	timeout := proxy.Never
-	for !l.stopping || d.sockets() > 0 {
+	for !l.stopping || d.sockets()+l.secure.sockets() > 0 {
 		d.wait(timeout)
 		now := topology.Now()
 		w.Begin(now)
 		d.dispatch()
+		if l.secure.open > 0 && d != driver(l.secure) {
+			l.secure.dispatch()
+		}
 		if l.hasMail.Load() {
 			l.readMail()
 		}
 		w.Settle()
 		for c := w.NextChanged(); c != nil; c = w.NextChanged() {
-			d.apply(c)
+			l.driverOf(c).apply(c)
 		}
 		timeout = max(w.Deadline()-now, 0)
 	}
+}
+
+func (l *loop) driverOf(c *proxy.Conn) driver {
+	if c.TLS() != nil {
+		return l.secure
+	}
+	return l.driver
 }
 
 func (l *loop) load() int64 { return l.worker.Clients() + l.arriving.Load() }

@@ -1,6 +1,10 @@
 package engine
 
 import (
+	"errors"
+	"os"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"nuthatch/internal/proxy"
@@ -15,7 +19,8 @@ const (
 )
 
 // portable is the driver for every system: goroutines block on a net.Conn each
-// way, and pass what happened to the worker's goroutine.
+// way, and pass what happened to the worker's goroutine. Beside another
+// driver it carries the TLS connections, and wakes that driver instead of waiting.
 type portable struct {
 	worker *proxy.Worker
 	open   int
@@ -24,6 +29,10 @@ type portable struct {
 	first  portableEvent // the one that ended the wait
 	woken  chan struct{}
 	timer  *time.Timer
+
+	running   sync.WaitGroup // one for each socket
+	wakeHost  func()
+	hostWoken atomic.Bool // since the last dispatch
 
 	// buffers go from here to a reader that has input, with its event to the
 	// worker, and back.
@@ -45,25 +54,31 @@ type portableEvent struct {
 	kind   eventKind
 	n      int
 	buffer []byte
+	shared bool // buffer is one of portable.buffers
 	err    error
 }
 
-func newPortable(w *proxy.Worker) *portable {
+func newPortable(w *proxy.Worker, wakeHost func()) *portable {
 	buffers := min(max(w.ReadAheadBytes()/portableBufferBytes, 2), portableMaxBuffers)
 	p := &portable{
-		worker:  w,
-		events:  make(chan portableEvent, portableEvents),
-		woken:   make(chan struct{}, 1),
-		timer:   time.NewTimer(proxy.Never),
-		buffers: make(chan []byte, buffers),
+		worker:   w,
+		wakeHost: wakeHost,
+		events:   make(chan portableEvent, portableEvents),
+		woken:    make(chan struct{}, 1),
+		timer:    time.NewTimer(proxy.Never),
+		buffers:  make(chan []byte, buffers),
 	}
-	for range buffers {
+	for i := 0; i < buffers && wakeHost == nil; i++ {
 		p.buffers <- make([]byte, portableBufferBytes)
 	}
 	return p
 }
 
-func (p *portable) release() { p.timer.Stop() }
+// release waits for the goroutines, since the last may yet wake the host.
+func (p *portable) release() {
+	p.timer.Stop()
+	p.running.Wait()
+}
 
 func (p *portable) sockets() int { return p.open }
 
@@ -86,7 +101,16 @@ func (p *portable) wait(timeout time.Duration) {
 	}
 }
 
+// post is called by a socket's goroutines.
+func (p *portable) post(e portableEvent) {
+	p.events <- e
+	if p.wakeHost != nil && !p.hostWoken.Swap(true) {
+		p.wakeHost()
+	}
+}
+
 func (p *portable) dispatch() {
+	p.hostWoken.Store(false)
 	if p.first.kind != noEvent {
 		p.handle(p.first)
 		p.first = portableEvent{}
@@ -102,6 +126,9 @@ func (p *portable) handle(e portableEvent) {
 	case e.kind == closed:
 		p.open--
 		w.Closed(s.conn)
+	case e.kind == received && errors.Is(e.err, os.ErrDeadlineExceeded): // see interruptRead
+		s.reading = false
+		w.Review(s.conn)
 	case e.err != nil:
 		w.Failed(s.conn, e.err)
 	case e.kind == dialed:
@@ -116,19 +143,22 @@ func (p *portable) handle(e portableEvent) {
 		w.Received(s.conn, e.buffer[:e.n])
 		w.Review(s.conn)
 	}
-	if e.buffer != nil {
+	if e.shared {
 		p.buffers <- e.buffer
 	}
 }
 
 func (p *portable) adopt(fd int, c *proxy.Conn) {
-	go p.newSocket(c).runAccepted(fd)
+	s := p.newSocket(c)
+	s.file, s.fd = os.NewFile(uintptr(fd), "client"), fd
+	go s.run(fileConn{s.file}, nil)
 }
 
 func (p *portable) newSocket(c *proxy.Conn) *portableSocket {
 	s := newPortableSocket(p, c)
 	c.Socket = s
 	p.open++
+	p.running.Add(1)
 	return s
 }
 

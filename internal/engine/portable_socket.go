@@ -2,11 +2,14 @@ package engine
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
+	"io"
 	"net"
 	"os"
 	"sync"
 	"syscall"
+	"time"
 
 	"nuthatch/internal/proxy"
 	"nuthatch/internal/topology"
@@ -41,6 +44,8 @@ type portableSocket struct {
 	ctx    context.Context
 	cancel context.CancelFunc
 
+	tls *tls.Config
+
 	reads  chan int  // the most bytes to read
 	writes chan bool // true to write output, false to shut down
 
@@ -49,12 +54,14 @@ type portableSocket struct {
 	segments [maxSegments][]byte
 
 	// These are the worker's.
-	conn                   *proxy.Conn
-	reading, writing, shut bool
+	conn                                *proxy.Conn
+	file                                *os.File // of a client
+	fd                                  int
+	reading, writing, shut, interrupted bool
 }
 
 func newPortableSocket(p *portable, c *proxy.Conn) *portableSocket {
-	s := &portableSocket{driver: p, conn: c, reads: make(chan int, 1), writes: make(chan bool, 1)}
+	s := &portableSocket{driver: p, conn: c, tls: c.TLS(), reads: make(chan int, 1), writes: make(chan bool, 1)}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	return s
 }
@@ -71,6 +78,10 @@ func (s *portableSocket) sync() {
 		s.shut = true
 		s.writes <- false
 	}
+	if c.Lending() && !s.reading {
+		lend(s.driver.worker, c, s.fd)
+	}
+	s.interruptRead(c.Lending())
 	if c.Reading() && !s.reading {
 		s.reading = true
 		if c.Trickle() {
@@ -81,13 +92,21 @@ func (s *portableSocket) sync() {
 	}
 }
 
-func (s *portableSocket) report(e portableEvent) {
-	e.socket = s
-	s.driver.events <- e
+// interruptRead ends a read that is waiting, or lets reads wait again.
+func (s *portableSocket) interruptRead(interrupt bool) {
+	if interrupt == s.interrupted {
+		return
+	}
+	var deadline time.Time
+	if s.interrupted = interrupt; interrupt {
+		deadline = time.Unix(1, 0)
+	}
+	_ = s.file.SetReadDeadline(deadline) // fails only on a file that is closed
 }
 
-func (s *portableSocket) runAccepted(fd int) {
-	s.run(fileConn{os.NewFile(uintptr(fd), "client")}, nil)
+func (s *portableSocket) report(e portableEvent) {
+	e.socket = s
+	s.driver.post(e)
 }
 
 func (s *portableSocket) runDialed(addr topology.Addr) {
@@ -95,35 +114,68 @@ func (s *portableSocket) runDialed(addr topology.Addr) {
 	if addr.Path != "" {
 		network, address = "unix", addr.Path
 	}
-	dialer := net.Dialer{KeepAlive: -1}
-	conn, err := dialer.DialContext(s.ctx, network, address)
-	if err == nil {
-		s.report(portableEvent{kind: dialed})
-	}
-	s.run(conn, err)
+	dialer := net.Dialer{KeepAliveConfig: keepAlive}
+	s.run(dialer.DialContext(s.ctx, network, address))
 }
 
 // run serves conn, or reports why there is none, until the socket is cancelled.
 func (s *portableSocket) run(conn net.Conn, err error) {
+	defer s.driver.running.Done()
 	defer s.report(portableEvent{kind: closed})
+	var others sync.WaitGroup
+	defer others.Wait()
+	if err == nil {
+		others.Add(1)
+		context.AfterFunc(s.ctx, func() {
+			defer others.Done()
+			_ = conn.Close() // ends a blocked read or write
+		})
+		err = s.serve(conn.(streamConn), &others) //nolint:errcheck // only TCP and unix sockets come here
+	}
 	if err != nil {
 		s.report(portableEvent{kind: dialed, err: err})
 		<-s.ctx.Done()
-		return
 	}
-	stream := conn.(streamConn) //nolint:errcheck // only TCP and unix sockets come here
-	var others sync.WaitGroup
-	others.Add(1)
-	context.AfterFunc(s.ctx, func() {
-		defer others.Done()
-		_ = conn.Close() // ends a blocked read or write
-	})
-	others.Go(func() { s.writeLoop(stream) })
-	s.readLoop(stream)
-	others.Wait()
 }
 
-func (s *portableSocket) writeLoop(conn streamConn) {
+func (s *portableSocket) serve(conn streamConn, others *sync.WaitGroup) error {
+	_, accepted := conn.(fileConn)
+	out, read, err := s.open(conn, accepted)
+	if err != nil {
+		return err
+	}
+	if !accepted {
+		s.report(portableEvent{kind: dialed})
+	}
+	others.Go(func() { s.writeLoop(out) })
+	for {
+		select {
+		case <-s.ctx.Done():
+			return nil
+		case limit := <-s.reads:
+			s.report(read(limit))
+		}
+	}
+}
+
+// A sender is the sending half of a connection.
+type sender interface {
+	io.Writer
+	CloseWrite() error
+}
+
+// A reader waits for at most limit bytes.
+type reader func(limit int) portableEvent
+
+func (s *portableSocket) open(conn streamConn, accepted bool) (sender, reader, error) {
+	if s.tls != nil {
+		return openTLS(s.ctx, conn, s.tls, accepted)
+	}
+	raw, err := conn.SyscallConn()
+	return conn, plainReader(raw, s.driver.buffers), err
+}
+
+func (s *portableSocket) writeLoop(conn sender) {
 	for {
 		select {
 		case <-s.ctx.Done():
@@ -139,35 +191,27 @@ func (s *portableSocket) writeLoop(conn streamConn) {
 	}
 }
 
-func (s *portableSocket) readLoop(conn streamConn) {
-	raw, err := conn.SyscallConn()
-	if err != nil {
-		s.report(portableEvent{kind: received, err: err})
-		return
-	}
-	// A buffer is taken only for the read itself, so a waiting socket holds none.
-	var limit int
+// plainReader takes one of buffers only for the read itself, so a socket that
+// waits holds none.
+func plainReader(raw syscall.RawConn, buffers chan []byte) reader {
+	var size int
 	var event portableEvent
 	tryRead := func(fd uintptr) (done bool) {
-		event = portableEvent{kind: received, buffer: <-s.driver.buffers}
+		event = portableEvent{kind: received, buffer: <-buffers, shared: true}
 		for event.err = syscall.EINTR; errors.Is(event.err, syscall.EINTR); {
-			event.n, event.err = syscall.Read(int(fd), event.buffer[:limit])
+			event.n, event.err = syscall.Read(int(fd), event.buffer[:size])
 		}
 		if errors.Is(event.err, syscall.EAGAIN) {
-			s.driver.buffers <- event.buffer
+			buffers <- event.buffer
 			return false
 		}
 		return true
 	}
-	for {
-		select {
-		case <-s.ctx.Done():
-			return
-		case limit = <-s.reads:
-			if err := raw.Read(tryRead); err != nil {
-				event = portableEvent{kind: received, err: err}
-			}
-			s.report(event)
+	return func(limit int) portableEvent {
+		size = limit
+		if err := raw.Read(tryRead); err != nil {
+			return portableEvent{kind: received, err: err}
 		}
+		return event
 	}
 }

@@ -189,6 +189,9 @@ func (u *uring) apply(c *proxy.Conn) {
 			_ = unix.Shutdown(int(s.fd), unix.SHUT_WR) // a dead socket shows in the next receive
 		}
 		u.syncReceive(s)
+		if c.Lending() && s.inFlight == 0 {
+			lend(u.worker, c, int(s.fd))
+		}
 	}
 }
 
@@ -230,7 +233,7 @@ func (u *uring) dial(c *proxy.Conn) {
 func (u *uring) syncReceive(s *uringSocket) {
 	c := s.conn
 	if s.inFlight&receiving != 0 {
-		if s.multishot && (!c.Reading() || c.Trickle()) {
+		if c.Lending() || (s.multishot && (!c.Reading() || c.Trickle())) {
 			u.cancel(s, receiving)
 		}
 		return

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"nuthatch/internal/buffer"
+	"nuthatch/internal/stats"
 	"nuthatch/internal/topology"
 )
 
@@ -50,6 +51,7 @@ type Backend struct {
 	retireAt  time.Duration
 	dropAt    time.Duration // when the connection ends even if replies are owed
 	retiring  bool          // the connection closes once sent is answered
+	leaving   bool          // it closes once every request is, sent or not
 	redialed  bool          // since the last reply, for requests that were never written
 
 	owner       Owner
@@ -79,11 +81,13 @@ func (b *Backend) shared() bool { return b.owner == nil && !b.idle && !b.discard
 func (b *Backend) enqueue(r *Request) {
 	now := b.pool.worker.now
 	if route := b.route(); route.Down != "" {
-		r.missed(route.Down, false)
+		b.server.stats.Failed++
+		r.missed(stats.Unavailable, route.Down, false)
 		return
 	} else if len(route.Addrs) == 0 {
 		b.report(unresolved, now)
-		r.missed(unresolved.text, false)
+		b.server.stats.Failed++
+		r.missed(stats.Unavailable, unresolved.text, false)
 		return
 	}
 	r.backend, r.queuedAt = b, now
@@ -170,7 +174,8 @@ func (b *Backend) answered(last []byte, isError bool) {
 	b.server.stats.Responses++
 	b.redialed = false
 	b.pool.topology.Answered(b.server.index)
-	if b.retiring {
+	b.observe(r, r.reply.Len()+len(last))
+	if b.retiring || b.leaving {
 		b.conn.touch()
 	}
 
@@ -180,6 +185,7 @@ func (b *Backend) answered(last []byte, isError bool) {
 		b.pool.worker.freeRequest(r)
 		return
 	case isError:
+		r.outcome = outcome{isError: true, reason: stats.ServerError}
 		r.AppendReply(last)
 		r.refused()
 	case r == c.first && r.reply.Len() == 0:
@@ -222,7 +228,7 @@ func (b *Backend) collect(piece []byte) *Request {
 	}
 	r.backend, r.behind = nil, nil
 	c.inFlight--
-	r.Fail(fmt.Sprintf("reply over %d bytes; raise --max-memory", w.limits.ReplyBytes))
+	r.failFor(stats.Limit, fmt.Sprintf("reply over %d bytes; raise --max-memory", w.limits.ReplyBytes))
 	r.complete()
 	c.progress()
 	return standIn
@@ -231,7 +237,7 @@ func (b *Backend) collect(piece []byte) *Request {
 // settle hands the pending requests to the connection if it can take them.
 func (b *Backend) settle() {
 	switch conn := b.conn; {
-	case b.retiring && b.sent.count == 0:
+	case (b.retiring && b.sent.count == 0) || (b.leaving && b.oldest() == nil):
 		b.replaceConn()
 	case b.state != ready || conn.writing:
 	case b.pending.Len() > 0 && !b.retiring && !conn.finished:

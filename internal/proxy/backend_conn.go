@@ -4,6 +4,8 @@ import (
 	"errors"
 	"slices"
 	"time"
+
+	"nuthatch/internal/stats"
 )
 
 // maxGreetingBytes bounds a reply to the greeting.
@@ -23,7 +25,7 @@ func (b *Backend) dialNext() {
 	if b.addrsLeft--; b.addrsLeft > 0 {
 		b.addrDue = w.now + addressTime
 	}
-	b.state, b.conn = dialing, &Conn{worker: w, backend: b}
+	b.state, b.conn = dialing, &Conn{worker: w, backend: b, tls: b.pool.table.ServerTLS(b.server.index)}
 	b.conn.touch()
 }
 
@@ -114,7 +116,9 @@ func (b *Backend) followRoute() {
 	case route.Gone && b.pool.failsOver():
 		b.dropAt = min(b.dropAt, b.pool.worker.now+goneTime)
 		b.retire()
-	case route.Gone || !slices.Contains(route.Addrs, b.addr):
+	case route.Gone:
+		b.leave()
+	case !slices.Contains(route.Addrs, b.addr):
 		b.retire()
 	}
 }
@@ -123,6 +127,12 @@ func (b *Backend) followRoute() {
 // this one has answered all it was sent, so no request overtakes another.
 func (b *Backend) retire() {
 	b.retiring, b.retireAt = true, Never
+	b.conn.touch()
+}
+
+// leave closes the connection without a failure, once it has served all its requests.
+func (b *Backend) leave() {
+	b.leaving = true
 	b.conn.touch()
 }
 
@@ -147,7 +157,7 @@ func (b *Backend) hangUp() {
 	b.conn.close()
 	b.state, b.conn, b.link, b.greetingReply = disconnected, nil, nil, nil
 	b.retireAt, b.addrDue, b.dropAt = Never, Never, Never
-	b.retiring, b.interrupted = false, false
+	b.retiring, b.leaving, b.interrupted = false, false, false
 	b.push.Release(b.pool.worker.replies)
 	b.stash.Release(b.pool.worker.replies)
 }
@@ -202,13 +212,24 @@ func (b *Backend) attemptBegan() time.Duration {
 // unblock ends an interrupted request that got no reply. As with Redis, a client
 // that has left gets none, and its later requests are dropped.
 func (b *Backend) unblock(f failure) {
-	if c := b.client; c.inputEnded {
-		b.oldest().Quiet()
-		c.Quit()
+	c, q := b.client, &b.sent
+	if q.count == 0 {
+		q = &b.unsent
 	}
-	// A server that hung up in answer has not run it.
-	b.failQueue(&b.sent, unblocked, true, f.reason != reasonEOF)
-	b.failUnsent(unblocked, true)
+	b.pending.Release(b.pool.worker.requests)
+	r := q.pop()
+	r.failFor(stats.Unavailable, unblocked)
+	switch {
+	case c.inputEnded:
+		r.Quiet()
+		r.complete()
+		c.Quit()
+	case q == &b.unsent || f.reason == reasonEOF:
+		r.refused() // the server has not run it, so it can wait somewhere else
+	default:
+		r.complete()
+	}
+	c.progress()
 }
 
 // report logs a failure and counts it against the server's health.
@@ -225,34 +246,37 @@ func (b *Backend) report(f failure, since time.Duration) {
 
 // missAll ends every request after a failure. There is no connection.
 func (b *Backend) missAll(f failure) {
-	mayResend := f.reason != reasonLocal && f.reason != reasonRefused
-	b.failQueue(&b.sent, f.text, mayResend, true)
-	b.failUnsent(f.text, mayResend)
+	b.failQueue(&b.sent, f, true)
+	b.failUnsent(f)
 }
 
 // failAll answers every request with an error. There is no connection.
 func (b *Backend) failAll(text string) { b.missAll(failure{reason: reasonLocal, text: text}) }
 
-func (b *Backend) failUnsent(text string, mayResend bool) {
+func (b *Backend) failUnsent(f failure) {
 	b.pending.Release(b.pool.worker.requests)
-	b.failQueue(&b.unsent, text, mayResend, false)
+	b.failQueue(&b.unsent, f, false)
 }
 
-func (b *Backend) failQueue(q *requestQueue, text string, mayResend, written bool) {
+func (b *Backend) failQueue(q *requestQueue, f failure, written bool) {
 	// Delivering can make a merger send more, which must not join those that fail.
 	failing := *q
 	*q = requestQueue{}
 	for failing.count > 0 {
 		r := failing.pop()
+		b.server.stats.Failed++
+		if f.reason == reasonTimeout {
+			b.observe(r, 0)
+		}
 		c := r.client
 		switch {
 		case c == nil:
 			b.pool.worker.freeRequest(r)
 			continue
-		case mayResend:
-			r.missed(text, written)
+		case f.reason != reasonLocal && f.reason != reasonRefused:
+			r.missed(f.forClients(), f.text, written)
 		default:
-			r.Fail(text)
+			r.failFor(f.forClients(), f.text)
 			r.complete()
 		}
 		c.progress()

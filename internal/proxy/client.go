@@ -21,6 +21,7 @@ type Client struct {
 	slot  int
 	epoch uint64
 	own   *ownBackends
+	move  *move
 
 	// partial is the start of a request that the session has scanned. stash is
 	// input behind it that has not been looked at, because the client must wait.
@@ -90,7 +91,7 @@ func (c *Client) serve(data []byte) int {
 			c.partial.Release(w.requests)
 			w.uploaded(c)
 		case c.partial.Len() == 0:
-			if c.session.Serve(piece); c.pause != notPaused {
+			if c.serveOne(piece); c.pause != notPaused {
 				c.partial.Append(w.requests, piece)
 			}
 		default:
@@ -121,7 +122,7 @@ func (c *Client) Peer() Peer { return c.peer }
 // mustWait reports whether the client's next request is not to be served yet.
 func (c *Client) mustWait() bool {
 	win := &c.conn.worker.memory.window
-	return c.stopped || c.held || c.pause != notPaused || c.parked > 0 || c.behindTable() || c.throttled() ||
+	return c.stopped || c.held || c.pause != notPaused || c.parked > 0 || c.behindTable() || c.frozen() || c.throttled() ||
 		c.owed >= win.requests || c.owedBytes >= win.requestBytes || c.owed*c.replyBytes >= win.replyBytes
 }
 
@@ -137,7 +138,7 @@ func (c *Client) wrote() {
 	if !c.conn.writing {
 		c.notReading = false
 	}
-	if c.conn.writing || c.inputEnded || !c.conn.reading {
+	if c.conn.writing || c.inputEnded || !c.conn.reading || c.conn.worker.handover != nil {
 		c.conn.touch()
 	}
 }
@@ -174,7 +175,11 @@ func (c *Client) settle() {
 		c.dropLagging()
 		return
 	}
+	if c.move != nil && c.move.stage >= sent && c.settleShared() {
+		return
+	}
 	c.resume()
+	c.conn.lending = c.mayLend()
 	if c.inputEnded && c.windDown() {
 		c.finish()
 		return
@@ -190,7 +195,7 @@ func (c *Client) settle() {
 	switch {
 	case napping:
 		c.waitIn(&w.napping)
-	case c.throttled():
+	case c.throttled() || (c.conn.writing && c.at(leaving)):
 		c.waitIn(&w.throttled)
 	case c.gated:
 		c.waitIn(&w.uploads.waiting)
@@ -212,7 +217,7 @@ func (c *Client) wantsInput() bool {
 		// Only reading shows that a waiter has left.
 		return c.stash.Len() < blockedStashBytes
 	default:
-		return c.stash.Len() == 0 && !c.gated && !(c.conn.worker.memory.congested && c.mustWait())
+		return c.stash.Len() == 0 && !c.gated && !c.frozen() && !(c.conn.worker.memory.congested && c.mustWait())
 	}
 }
 
@@ -263,6 +268,9 @@ func (c *Client) close() {
 	c.partial.Release(w.requests)
 	c.stash.Release(w.requests)
 	c.waitIn(nil)
+	if c.at(sent) {
+		c.move.handover.Release(c.move.id, c.conn.out.Len() == 0)
+	}
 	c.conn.close()
 	if w.uploads.client == c {
 		w.endUpload()
@@ -278,9 +286,10 @@ func (c *Client) close() {
 		p.shared.clients.Add(-1)
 	}
 	p.stats.ClientConnections--
+	w.hasRemoved = w.hasRemoved || p.removed
 	if c.faulty {
 		p.stats.ClientErr++
-	} else {
+	} else if !c.at(sent) {
 		p.stats.ClientEOF++
 	}
 	w.checkDrained()

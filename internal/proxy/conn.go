@@ -1,6 +1,8 @@
 package proxy
 
 import (
+	"crypto/tls"
+
 	"nuthatch/internal/buffer"
 	"nuthatch/internal/topology"
 )
@@ -17,6 +19,8 @@ type Conn struct {
 	client  *Client  // one of client and backend is set
 	backend *Backend // may have gone on to another Conn once this one is closing
 
+	tls *tls.Config
+
 	// out stays in place until the engine calls Wrote or Closed, because the
 	// kernel may be reading it.
 	out buffer.Queue
@@ -26,6 +30,7 @@ type Conn struct {
 	reading     bool
 	writing     bool
 	finished    bool
+	lending     bool
 	closing     bool
 	closed      bool
 }
@@ -36,6 +41,9 @@ func (c *Conn) Closing() bool { return c.closing }
 
 // Addr is the address to dial for a Conn that has no Socket and is not Closing.
 func (c *Conn) Addr() topology.Addr { return c.backend.addr }
+
+// TLS is nil for a plain connection. It never changes.
+func (c *Conn) TLS() *tls.Config { return c.tls }
 
 // Reading reports whether input is wanted. Input that is already on its way is
 // accepted either way.
@@ -76,7 +84,7 @@ func (c *Conn) touch() {
 // close asks the engine to close the socket. The output is as good as freed, so
 // it leaves the budget now: otherwise one shortage would close several clients.
 func (c *Conn) close() {
-	c.closing, c.reading, c.writing = true, false, false
+	c.closing, c.reading, c.writing, c.lending = true, false, false, false
 	c.outputPool().Charge(-c.out.Len())
 	c.touch()
 }

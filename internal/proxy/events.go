@@ -1,8 +1,28 @@
 package proxy
 
+import "errors"
+
+// A HandshakeError is how an engine reports that TLS could not be set up.
+type HandshakeError struct{ Cause error }
+
+func (e HandshakeError) Error() string { return "TLS handshake failed: " + e.Cause.Error() }
+
 // Accept begins a client of the pool with that index. peer names it in logs.
 func (w *Worker) Accept(pool int, peer Peer) *Conn {
-	return &w.pools[pool].accept(peer).conn
+	p := w.pool(pool)
+	if p == nil {
+		return w.closedConn()
+	}
+	c := p.newClient(peer)
+	p.admit(c)
+	return &c.conn
+}
+
+// closedConn is for a socket that has no pool any more.
+func (w *Worker) closedConn() *Conn {
+	c := &Conn{worker: w}
+	c.close()
+	return c
 }
 
 // Connected reports that c's dial succeeded.
@@ -39,7 +59,7 @@ func (w *Worker) Wrote(c *Conn, n int) {
 	c.writing = c.out.Len() > 0
 	if c.client != nil {
 		c.client.wrote()
-	} else if c.writing || c.backend.pending.Len() > 0 || c.backend.retiring || c.backend.interrupted {
+	} else if c.writing || c.backend.pending.Len() > 0 || c.backend.retiring || c.backend.leaving || c.backend.interrupted {
 		c.touch()
 	}
 }
@@ -61,6 +81,9 @@ func (w *Worker) Failed(c *Conn, err error) {
 	switch {
 	case c.closing:
 	case c.client != nil:
+		if _, ok := errors.AsType[HandshakeError](err); ok && c.client.pool.complaint.allow(w.now) {
+			c.client.pool.log.Warn("closing client", "client", c.client.peer.String(), "reason", err.Error())
+		}
 		c.client.faulty = true
 		c.client.close()
 	default:

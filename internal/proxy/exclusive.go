@@ -130,7 +130,7 @@ func (c *Client) GiveBack() {
 
 func (b *Backend) becomeIdle() {
 	idle := &b.lane.server(b.server.index).idle
-	if b.state != ready || b.retiring || b.interrupted || b.retireAt != Never || len(*idle) == maxIdle {
+	if b.state != ready || b.retiring || b.leaving || b.interrupted || b.retireAt != Never || len(*idle) == maxIdle {
 		b.Close()
 		return
 	}

@@ -66,6 +66,22 @@ func (f failure) blames() bool {
 	return f.reason != reasonLocal && f.reason != reasonRefused && f.reason != reasonRoute
 }
 
+// forClients is the reason under which the clients' errors are counted.
+func (f failure) forClients() stats.Reason {
+	switch f.reason {
+	case reasonTimeout:
+		return stats.Timeout
+	case reasonGarbled:
+		return stats.InvalidReply
+	case reasonUnresolved:
+		return stats.Unavailable
+	case reasonLocal:
+		return stats.Limit
+	default:
+		return stats.Connection
+	}
+}
+
 func (f failure) describe() string {
 	if f.cause != nil {
 		return f.cause.Error()

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"nuthatch/internal/buffer"
+	"nuthatch/internal/stats"
 )
 
 const (
@@ -155,6 +156,7 @@ func (c *Client) shed(bytes int) {
 	// Only input is in the way, so the client can be told.
 	c.partial.Release(w.requests)
 	c.stash.Release(w.requests)
+	c.CountError(stats.Limit)
 	c.ReplyError(outOfMemory)
 	c.Quit()
 }
@@ -166,7 +168,7 @@ func (b *Backend) shed(bytes int) {
 	p.log.Warn("failing queued requests", "server", b.route().Name,
 		"reason", "max_memory", "held_bytes", bytes, "max_memory", p.worker.budget.Limit())
 	if unsent := b.pending.Len() + b.unsent.count*requestBytes; unsent > bytes/2 && b.owner == nil {
-		b.failUnsent(outOfMemory, false)
+		b.failUnsent(failure{reason: reasonLocal, text: outOfMemory})
 		return
 	}
 	b.lost(failure{reason: reasonLocal, text: outOfMemory})

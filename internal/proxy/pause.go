@@ -58,7 +58,7 @@ func (c *Client) HoldNext() { c.held = true }
 func (c *Client) serveAssembled() {
 	w := c.conn.worker
 	w.whole, c.partial, c.pause = c.partial, buffer.Queue{}, notPaused
-	c.session.Serve(w.whole.Flatten(w.requests))
+	c.serveOne(w.whole.Flatten(w.requests))
 	if c.pause != notPaused {
 		c.partial, w.whole = w.whole, buffer.Queue{}
 	}
@@ -70,6 +70,9 @@ func (c *Client) serveAssembled() {
 func (c *Client) resume() {
 	w := c.conn.worker
 	for {
+		if w.handover != nil || c.move != nil {
+			c.reviewMove()
+		}
 		switch {
 		case c.parked > 0 && c.inFlight == 0 && w.now >= c.resendAt:
 			c.resendParked()
@@ -99,7 +102,7 @@ func (c *Client) behindTable() bool { return c.epoch != c.pool.table.Epoch && c.
 
 // napping reports whether only time will let the client go on.
 func (c *Client) napping() bool {
-	return c.pause == untilWoken || (c.parked > 0 && c.inFlight == 0)
+	return c.pause == untilWoken || (c.parked > 0 && c.inFlight == 0) || c.at(awaiting)
 }
 
 // Remember copies data to the end of what the session has put aside. It reports

@@ -9,15 +9,18 @@ import (
 
 	"nuthatch/internal/buffer"
 	"nuthatch/internal/config"
+	"nuthatch/internal/insight"
 	"nuthatch/internal/stats"
 	"nuthatch/internal/topology"
 )
 
 // A Pool is what the workers share of one configured pool.
 type Pool struct {
-	topology    *topology.Pool
-	newProtocol NewProtocol
-	clients     atomic.Int64
+	topology     *topology.Pool
+	newProtocol  NewProtocol
+	clients      atomic.Int64
+	lastClientID atomic.Int64
+	slowLog      insight.SlowLog
 }
 
 // NewPool returns a pool that speaks protocol to the servers of top.
@@ -51,6 +54,11 @@ type LocalPool struct {
 	servers []*server    // indexed like the table's routes
 	lanes   []*lane      // the first is of the zero Dialect
 
+	commands      []string
+	commandCounts []int64
+	sampler       *insight.Sampler // nil unless Options.Sample
+
+	removed   bool
 	accepted  int
 	complaint rateLimit
 }
@@ -74,12 +82,17 @@ func (r *rateLimit) allow(now time.Duration) bool {
 	return true
 }
 
-func newLocalPool(w *Worker, shared *Pool) *LocalPool {
-	p := &LocalPool{shared: shared, topology: shared.topology, worker: w, index: len(w.pools)}
+func newLocalPool(w *Worker, shared *Pool, index int) *LocalPool {
+	p := &LocalPool{shared: shared, topology: shared.topology, worker: w, index: index}
 	p.setTable(shared.topology.Table())
 	p.log = w.log.With("pool", p.config.Name)
 	p.lane(Dialect{})
 	p.protocol = shared.newProtocol(Env{Pool: p, Limits: w.limits, Log: p.log})
+	p.commands = p.protocol.Commands()
+	p.commandCounts = make([]int64, len(p.commands))
+	if w.sample {
+		p.sampler = new(insight.Sampler)
+	}
 	return p
 }
 
@@ -123,6 +136,9 @@ func (p *LocalPool) adopt(table *topology.Table) {
 			p.servers[i].nextAddr = 0
 		}
 	}
+	if old.Config != p.config {
+		p.followConfig(old.Config)
+	}
 	p.protocol.TableChanged()
 
 	var borrowers []*Client
@@ -153,11 +169,11 @@ func (p *LocalPool) preconnect() {
 	}
 }
 
-func (p *LocalPool) accept(peer Peer) *Client {
+func (p *LocalPool) newClient(peer Peer) *Client {
 	w := p.worker
 	c := &Client{pool: p, peer: peer, index: len(w.clients), serial: p.accepted, lane: p.lanes[0], replyBytes: firstReplyBytes}
-	c.conn = Conn{worker: w, client: c}
 	p.refresh()
+	c.conn = Conn{worker: w, client: c, tls: p.config.TLS}
 	c.followTable()
 	c.session = p.protocol.NewSession(c)
 	c.conn.touch()
@@ -166,8 +182,7 @@ func (p *LocalPool) accept(peer Peer) *Client {
 	p.accepted++
 	p.stats.ClientConnections++
 	p.stats.TotalConnections++
-	p.admit(c)
-	if w.draining {
+	if w.draining || p.removed {
 		c.endInput()
 	}
 	return c
@@ -178,6 +193,7 @@ func (p *LocalPool) admit(c *Client) {
 	clients := p.shared.clients.Add(1)
 	if limit := p.config.MaxClients; limit > 0 && clients > int64(limit) {
 		p.shared.clients.Add(-1)
+		c.CountError(stats.Limit)
 		c.ReplyError("max number of clients reached")
 		c.Abandon()
 		if p.complaint.allow(p.worker.now) {

@@ -23,6 +23,9 @@ type Protocol interface {
 	NewLink(b *Backend) Link
 	// AppendError appends the reply for a request that failed in the proxy.
 	AppendError(dst []byte, text string) []byte
+	// Commands lists the names under which requests are counted: see [Client.Count].
+	// The first is for those that have no name of their own.
+	Commands() []string
 	// TableChanged is called between requests when the pool has a new routing
 	// table, which may bring a new configuration.
 	TableChanged()
@@ -74,7 +77,7 @@ const (
 	// Last ends a reply.
 	Last Piece = 1 << iota
 	// Error is set on every piece of an error reply. A protocol that never
-	// uses [Dest.Skip] or [Keep] need not set it.
+	// uses [Dest.Skip] need set it only on the last.
 	Error
 	// Push is set on every piece of a message that answers no request.
 	Push

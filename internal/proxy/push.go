@@ -34,7 +34,7 @@ func (p *LocalPool) Release(m *Message) {
 // does not wait for any other.
 func (c *Client) Push(m *Message) {
 	w := c.conn.worker
-	if c.inputEnded || c.lagging {
+	if (c.inputEnded && !c.at(sent)) || c.lagging {
 		return
 	}
 	c.conn.touch()

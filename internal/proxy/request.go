@@ -5,6 +5,7 @@ import (
 	"unsafe"
 
 	"nuthatch/internal/buffer"
+	"nuthatch/internal/stats"
 )
 
 // A Request is a reply that a client is owed, or a fragment of one. It holds no
@@ -33,14 +34,22 @@ type Request struct {
 	skip     int32 // replies to come before its own
 	expect   Expect
 	manner   Manner
+	outcome
 
 	done      bool
-	failed    bool // the reply is the proxy's own error
 	erred     bool // the reply is an error among those skipped
 	unrun     bool // no server ran it
 	quiet     bool
 	pushes    bool // it is no request, and only holds messages in their place
 	endsBatch bool // the last of the requests that arrived together
+
+	label label
+}
+
+// An outcome says whether a reply is an error, and whose.
+type outcome struct {
+	isError bool
+	reason  stats.Reason
 }
 
 const (
@@ -159,24 +168,28 @@ func (r *Request) DropReply() {
 	r.reply.Release(r.client.conn.worker.replies)
 }
 
-// Fail makes the protocol's general error r's reply.
-func (r *Request) Fail(text string) {
+// Fail makes the protocol's general error r's reply, in place of one that a
+// server gave and that is of no use.
+func (r *Request) Fail(text string) { r.failFor(stats.InvalidReply, text) }
+
+func (r *Request) failFor(reason stats.Reason, text string) {
 	r.DropReply()
 	r.AppendError(text)
+	r.reason = reason
 }
 
 // AppendError adds the protocol's general error to the end of r's reply.
 func (r *Request) AppendError(text string) {
 	r.AppendReply(r.client.pool.errorReply(text))
-	r.failed = true
+	r.outcome = outcome{isError: true, reason: stats.InvalidReply}
 }
 
 // Failed reports whether r's reply is the proxy's own error rather than a server's.
-func (r *Request) Failed() bool { return r.failed }
+func (r *Request) Failed() bool { return r.isError && r.reason != stats.ServerError }
 
 // fail ends a request that no backend took.
-func (r *Request) fail(text string) {
-	r.Fail(text)
+func (r *Request) fail(reason stats.Reason, text string) {
+	r.failFor(reason, text)
 	r.unrun = true
 	r.complete()
 }
@@ -196,7 +209,10 @@ func (c *Client) deliver() {
 			r.merge()
 			continue
 		}
-		if r.failed {
+		if r.isError {
+			c.CountError(r.reason)
+		}
+		if r.Failed() {
 			c.pool.stats.ForwardErrors++
 		}
 		if r.quiet {

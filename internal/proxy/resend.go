@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"nuthatch/internal/buffer"
+	"nuthatch/internal/stats"
 )
 
 const (
@@ -117,8 +118,8 @@ func (r *Request) giveUp() {
 
 // missed ends a request whose server was out of reach, unless a failover may
 // yet bring another and it is safe to send again.
-func (r *Request) missed(text string, written bool) {
-	r.Fail(text)
+func (r *Request) missed(reason stats.Reason, text string, written bool) {
+	r.failFor(reason, text)
 	r.unrun = !written
 	if r.kept != nil && (!written || r.manner&ReadOnly != 0) && r.awaitsFailover() {
 		if r.park(Plan{Server: ToOwner, Pause: true}) {
@@ -226,7 +227,7 @@ func (r *Request) resend() {
 	c, k := r.client, r.kept
 	r.unpark()
 	r.DropReply()
-	r.failed, r.erred, r.unrun, r.skip = false, false, false, k.skip+k.plan.Skip
+	r.outcome, r.erred, r.unrun, r.skip = outcome{}, false, false, k.skip+k.plan.Skip
 	prefix, server := k.plan.Prefix, k.plan.Server
 	if server == ToOwner {
 		server = c.owner(int(r.slot))

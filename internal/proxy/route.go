@@ -3,6 +3,7 @@ package proxy
 import (
 	"nuthatch/internal/config"
 	"nuthatch/internal/placement"
+	"nuthatch/internal/stats"
 )
 
 // NoServer is where a key goes while every server is ejected, or none is known.
@@ -28,6 +29,13 @@ func (c *Client) At(server int) Place {
 // Locate returns the place of key. It is the one function that decides where a
 // key goes, and its answers hold until the current request is served.
 func (c *Client) Locate(key []byte) Place {
+	place := c.PlaceOf(key)
+	c.located(key, place.Server)
+	return place
+}
+
+// PlaceOf is Locate for a name that is not a key of the current request.
+func (c *Client) PlaceOf(key []byte) Place {
 	table := c.pool.table
 	switch cfg := table.Config; {
 	case cfg.Cluster:
@@ -121,6 +129,7 @@ type Dest struct {
 // writes all of it with [Request.Append].
 func (c *Client) Send(to Dest) *Request {
 	r := c.begin()
+	r.setLabel()
 	r.send(to)
 	return r
 }
@@ -141,21 +150,21 @@ func (r *Request) dispatch(server int) {
 			// A client keeps to one replica, so that its reads do not go back in time.
 			server = readers[c.serial%len(readers)]
 		} else if c.pool.config.ReadFrom == config.ReadReplica {
-			r.fail("no healthy replica, and read_from is replica")
+			r.fail(stats.Unavailable, "no healthy replica, and read_from is replica")
 			return
 		}
 	}
 	r.server = int32(server)
 	switch {
 	case server == NoServer:
-		r.fail("Connection refused")
+		r.fail(stats.Unavailable, "Connection refused")
 	case r.manner&Exclusive == 0 && !c.own.has(server):
 		c.lane.backend(server, c.slot).enqueue(r)
 	default:
 		if b := c.Borrow(server); b != nil {
 			b.enqueue(r)
 		} else {
-			r.fail(c.pool.NoExclusive())
+			r.fail(stats.Limit, c.pool.NoExclusive())
 		}
 	}
 }

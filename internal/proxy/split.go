@@ -22,6 +22,7 @@ const splitBytes = 72
 func (c *Client) Split(merger Merger) *Request {
 	w := c.conn.worker
 	r := c.begin()
+	r.setLabel()
 	if r.split = w.spareSplits.Get(); r.split == nil {
 		r.split = new(split)
 	}
@@ -136,12 +137,14 @@ func (r *Request) SkipReply(n int) {
 // TakeReply moves the first n bytes of fragment's reply to the end of r's.
 func (r *Request) TakeReply(fragment *Request, n int) {
 	r.reply.TakeFront(r.client.conn.worker.replies, &fragment.reply, n)
-	r.failed = r.failed || fragment.failed
+	if fragment.isError {
+		r.outcome = fragment.outcome
+	}
 }
 
 // ReplyAs makes fragment's reply, an error for instance, the whole of r's.
 func (r *Request) ReplyAs(fragment *Request) {
 	r.DropReply()
 	r.reply, fragment.reply = fragment.reply, buffer.Queue{}
-	r.failed = fragment.failed
+	r.outcome = fragment.outcome
 }

@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"nuthatch/internal/buffer"
-	"nuthatch/internal/stats"
 )
 
 // Never is the deadline of a worker that has no timer.
@@ -24,6 +23,8 @@ type Options struct {
 	Log    *slog.Logger
 	// Seed decides every random choice.
 	Seed uint64
+	// Sample looks for hot and big keys.
+	Sample bool
 	// Poison overwrites freed buffers, for tests.
 	Poison bool
 }
@@ -36,7 +37,11 @@ type Worker struct {
 	log    *slog.Logger
 	random *rand.PCG
 	now    time.Duration
-	pools  []*LocalPool
+	sample bool
+
+	pools      []*LocalPool // by ascending index
+	poolsAdded int
+	hasRemoved bool // a removed pool may have lost its last client
 
 	clients  []*Client // Client.index is the position
 	backends []*Backend
@@ -56,6 +61,7 @@ type Worker struct {
 	memory            memoryState
 	uploads           uploadGate
 
+	serving serving
 	// whole holds the request being served, if it arrived in pieces.
 	whole buffer.Queue
 	// scratch is for an error reply on its way into a queue.
@@ -72,6 +78,10 @@ type Worker struct {
 
 	draining bool
 	drained  func()
+
+	handover   *Handover
+	handedOver func() // its Done, until that is called
+	moves      uint64
 }
 
 // NewWorker returns a worker with no connection.
@@ -79,6 +89,7 @@ func NewWorker(o Options) *Worker {
 	w := &Worker{
 		index:       o.Index,
 		log:         o.Log,
+		sample:      o.Sample,
 		random:      rand.NewPCG(o.Seed, uint64(o.Index)),
 		budget:      o.Budget,
 		limits:      limitsFor(o.Budget.Limit()),
@@ -93,7 +104,7 @@ func NewWorker(o Options) *Worker {
 	}
 	w.requests.Poison, w.replies.Poison = o.Poison, o.Poison
 	for _, pool := range o.Pools {
-		w.pools = append(w.pools, newLocalPool(w, pool))
+		w.addPool(pool)
 	}
 	w.checkMemory()
 	return w
@@ -131,12 +142,13 @@ func (w *Worker) Settle() {
 	}
 	if w.now >= w.routesDue {
 		w.routesDue = w.now + routeTime
-		for _, p := range w.pools {
-			p.refresh()
-		}
+		w.Refresh()
 	}
 	if w.now >= w.backendsDue {
 		w.expireBackends()
+	}
+	if w.hasRemoved {
+		w.forgetRemoved()
 	}
 	if w.hasDiscarded {
 		w.hasDiscarded = false
@@ -155,7 +167,7 @@ func (w *Worker) Deadline() time.Duration {
 	if w.sweepDue == Never && w.requests.Spare()+w.replies.Spare()+int64(w.spareRequests.Len()) > 0 {
 		w.sweepDue = w.now + sweepTime
 	}
-	if w.behind {
+	if w.behind || w.hasRemoved {
 		return w.now
 	}
 	return min(w.holding.due(), w.throttled.due(), w.lingering.due(), w.napping.due(),
@@ -181,23 +193,6 @@ func (w *Worker) sweep() {
 	w.spareKept.Trim()
 }
 
-// AddStats adds the worker's counters to sums, which is indexed like the pools.
-func (w *Worker) AddStats(sums []stats.Pool) {
-	for i, p := range w.pools {
-		sums[i].Add(&p.stats)
-		for _, s := range p.servers {
-			sums[i].Server(s.index).Add(&s.stats)
-		}
-	}
-	for _, b := range w.backends {
-		s := sums[b.pool.index].Server(b.server.index)
-		s.InQueue += int64(b.unsent.count)
-		s.InQueueBytes += int64(b.unsent.bytes)
-		s.OutQueue += int64(b.sent.count)
-		s.OutQueueBytes += int64(b.sent.bytes)
-	}
-}
-
 // Clients is the number of open clients. Any goroutine may call it.
 func (w *Worker) Clients() int64 { return w.clientCount.Load() }
 
@@ -218,9 +213,11 @@ func (w *Worker) Drain(done func()) {
 }
 
 func (w *Worker) checkDrained() {
-	if done := w.drained; done != nil && len(w.clients) == 0 {
-		w.drained = nil
-		done()
+	for _, waiting := range [...]*func(){&w.drained, &w.handedOver} {
+		if done := *waiting; done != nil && len(w.clients) == 0 {
+			*waiting = nil
+			done()
+		}
 	}
 }
 

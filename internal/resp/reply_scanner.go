@@ -34,6 +34,10 @@ type ReplyScanner struct {
 	sawCR  bool
 	digit  bool // the integer's last byte was one
 
+	// Strings and Nulls count the bulk strings and null values scanned, for the
+	// caller to read and reset.
+	Strings, Nulls int
+
 	// RESP3 admits the types that protocol adds.
 	RESP3 bool
 }
@@ -45,7 +49,9 @@ func (s *ReplyScanner) Scan(data []byte) (n int, done bool, err error) {
 		used, ended := 0, false
 		if s.phase == atValue {
 			used = wholeBulk(data[n:])
-			ended = used > 0
+			if ended = used > 0; ended {
+				s.Strings++
+			}
 		}
 		if !ended {
 			if used, ended, err = s.step(data[n:]); err != nil {
@@ -107,7 +113,10 @@ func (s *ReplyScanner) begin(kind byte) error {
 		s.phase = inInteger
 	case '$', '*':
 		s.phase = inLength
-	case '_', '#', ',', '(':
+	case '_':
+		s.Nulls++
+		fallthrough
+	case '#', ',', '(':
 		s.phase, known = inText, s.RESP3
 	case '!', '=', '%', '~', '>', '|':
 		s.phase, known = inLength, s.RESP3
@@ -157,10 +166,14 @@ func (s *ReplyScanner) length(data []byte) (n int, ended bool, err error) {
 	case state == numberInvalid || length < -1 || s.open > maxOpenValues:
 		return 0, false, ProtocolError("invalid length in a reply")
 	case length == -1:
+		s.Nulls++
 		return n, true, nil
 	}
 	switch s.kind {
 	case '$', '!', '=':
+		if s.kind == '$' {
+			s.Strings++
+		}
 		s.left, s.phase = length+2, inBulk
 		return n, false, nil
 	case '%':

@@ -17,6 +17,8 @@ type Server struct {
 	InQueueBytes  int64
 	OutQueue      int64 // requests written and waiting for their reply
 	OutQueueBytes int64
+	Failed        int64     // requests that ended without its reply
+	Latency       Histogram // from being queued to the end, blocking commands aside
 }
 
 // Pool counts one worker's traffic in one pool. The fields are plain integers
@@ -30,6 +32,18 @@ type Pool struct {
 	Fragments         int64    // parts that multi-key requests were split into
 	TotalConnections  int64    // clients accepted and backends established, ever
 	Servers           []Server // indexed like the routes of the pool's table
+
+	Errors       [Reasons]int64   // error replies to clients
+	Hits, Misses int64            // keys that were read
+	Requests     map[string]int64 // clients' requests by command; only in sums
+}
+
+// AddRequests counts requests with one command.
+func (p *Pool) AddRequests(command string, count int64) {
+	if p.Requests == nil {
+		p.Requests = map[string]int64{}
+	}
+	p.Requests[command] += count
 }
 
 // Server returns the counters of a server, which it adds if p has too few.
@@ -48,6 +62,14 @@ func (p *Pool) Add(other *Pool) {
 	p.ForwardErrors += other.ForwardErrors
 	p.Fragments += other.Fragments
 	p.TotalConnections += other.TotalConnections
+	p.Hits += other.Hits
+	p.Misses += other.Misses
+	for reason, count := range other.Errors {
+		p.Errors[reason] += count
+	}
+	for command, count := range other.Requests {
+		p.AddRequests(command, count)
+	}
 	for i := range other.Servers {
 		p.Server(i).Add(&other.Servers[i])
 	}
@@ -67,4 +89,6 @@ func (s *Server) Add(other *Server) {
 	s.InQueueBytes += other.InQueueBytes
 	s.OutQueue += other.OutQueue
 	s.OutQueueBytes += other.OutQueueBytes
+	s.Failed += other.Failed
+	s.Latency.Add(&other.Latency)
 }

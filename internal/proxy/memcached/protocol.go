@@ -38,6 +38,8 @@ func (*protocol) NewLink(*proxy.Backend) proxy.Link { return new(link) }
 
 func (p *protocol) TableChanged() { p.config = p.pool.Table().Config }
 
+func (*protocol) Commands() []string { return []string{"other"} }
+
 func (*protocol) AppendError(dst []byte, text string) []byte {
 	return append(append(append(dst, "SERVER_ERROR "...), text...), crlf...)
 }

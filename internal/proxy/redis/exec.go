@@ -138,7 +138,7 @@ func (s *session) mainPlace(commands []byte) proxy.Place {
 		commands = req.Next(commands)
 		if cmd := s.lookup(req); hasKeys(cmd) || (s.config.Cluster && cmd.Name == "spublish") {
 			if keys := cmd.AppendKeys(s.keys, req); len(keys) > 0 {
-				return s.client.Locate(req.Arg(keys[0]))
+				return s.client.PlaceOf(req.Arg(keys[0]))
 			}
 		}
 	}

@@ -11,7 +11,7 @@ import (
 // forward sends req to one server as it is. several says that it has more than one key.
 func (s *session) forward(cmd *command.Command, place proxy.Place, req *resp.Request, several bool) {
 	if !s.failsOver && s.tracking == nil && cmd.Flags&command.Script == 0 {
-		s.client.Send(proxy.Dest{Place: place}).Append(req.Bytes())
+		s.client.Send(proxy.Dest{Place: place, Expect: expectOf(cmd)}).Append(req.Bytes())
 		return
 	}
 	f := footprintOf(cmd)
@@ -31,7 +31,7 @@ func (s *session) forward(cmd *command.Command, place proxy.Place, req *resp.Req
 
 // dest says how cmd is sent. The request must then go through begin.
 func (s *session) dest(cmd *command.Command, place proxy.Place) proxy.Dest {
-	to := proxy.Dest{Place: place}
+	to := proxy.Dest{Place: place, Expect: expectOf(cmd)}
 	if s.cachingPrefix() != nil {
 		to.Skip = 1
 	}
@@ -80,7 +80,7 @@ func (s *session) locateKeys(cmd *command.Command, req *resp.Request) (place pro
 func (s *session) patternsAt(place proxy.Place, cmd *command.Command, req *resp.Request) bool {
 	for _, i := range cmd.AppendPatterns(s.keys, req) {
 		pattern := req.Arg(i)
-		if bytes.IndexByte(s.pool.Table().Placement.Hashed(pattern), '*') >= 0 || s.client.Locate(pattern) != place {
+		if bytes.IndexByte(s.pool.Table().Placement.Hashed(pattern), '*') >= 0 || s.client.PlaceOf(pattern) != place {
 			return false
 		}
 	}
@@ -110,7 +110,7 @@ func (s *session) block(cmd *command.Command, req *resp.Request) {
 		s.waiter.blocked, s.waiter.key = true, append(s.waiter.key, req.Arg(cmd.AppendKeys(s.keys, req)[0])...)
 
 		to := s.dest(cmd, place)
-		to.Manner = to.Manner&^proxy.FromReplica | proxy.Exclusive | proxy.Blocks
+		to.Manner = to.Manner&^proxy.FromReplica | proxy.Exclusive | proxy.Blocks | proxy.Keep
 		s.begin(s.client.Send(to)).Append(req.Bytes())
 		s.client.HoldNext()
 	}

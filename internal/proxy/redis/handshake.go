@@ -1,8 +1,6 @@
 package redis
 
 import (
-	"crypto/sha256"
-	"crypto/subtle"
 	"strconv"
 
 	"nuthatch/internal/command"
@@ -10,42 +8,8 @@ import (
 	"nuthatch/internal/resp"
 )
 
-const (
-	wrongPassword = "WRONGPASS invalid username-password pair or user is disabled."
-
-	// defaultDatabases is assumed of servers that do not say how many they have.
-	defaultDatabases = 16
-)
-
-var defaultUser = []byte("default")
-
-func (s *session) auth(_ *command.Command, req *resp.Request) {
-	user := defaultUser
-	if req.Len() == 3 {
-		user = req.Arg(1)
-	}
-	switch {
-	case req.Len() > 3:
-		s.syntaxError()
-	case req.Len() == 2 && s.config.RedisAuth == "":
-		s.replyError("ERR AUTH <password> called without any password configured for the default user. ",
-			"Are you sure your configuration is correct?")
-	case s.logIn(user, req.Arg(req.Len()-1)):
-		s.client.Reply(replyOK)
-	}
-}
-
-// logIn replies with an error unless the credentials are right.
-func (s *session) logIn(user, password []byte) bool {
-	sum := sha256.Sum256(password)
-	matches := s.config.RedisAuth == "" || subtle.ConstantTimeCompare(sum[:], s.password[:]) == 1
-	if !matches || string(user) != string(defaultUser) {
-		s.replyError(wrongPassword)
-		return false
-	}
-	s.authenticated = true
-	return true
-}
+// defaultDatabases is assumed of servers that do not say how many they have.
+const defaultDatabases = 16
 
 func (s *session) hello(_ *command.Command, req *resp.Request) {
 	dialect := s.client.Dialect()
@@ -63,7 +27,8 @@ func (s *session) hello(_ *command.Command, req *resp.Request) {
 			return
 		}
 	}
-	if !s.client.AwaitReplies() || !s.helloOptions(req) {
+	// Once the options are applied, only the servers' version is still awaited.
+	if s.waitingSince == 0 && (!s.client.AwaitReplies() || !s.helloOptions(req)) {
 		return
 	}
 	if !s.authenticated {
@@ -190,6 +155,6 @@ func (s *session) reset(*command.Command, *resp.Request) {
 	s.stopTracking() // closing the backends also ends any WATCH
 	s.setDialect(proxy.Dialect{})
 	s.setName(nil)
-	s.authenticated = s.config.RedisAuth == ""
+	s.logOut()
 	s.reply(append(s.out, "+RESET\r\n"...))
 }

@@ -36,6 +36,8 @@ type hub struct {
 	feeds  []*feed // by server; none until the first subscription
 	active bool
 
+	seams map[int64]*seam // of the clients that are changing process, by their ID
+
 	// lead is the feed whose messages count in a cluster, where every node
 	// passes on what was published on any.
 	lead *feed
@@ -235,9 +237,15 @@ func (h *hub) Pushed(b *proxy.Backend, message []byte) {
 		if kind == patterns {
 			channel, _, _ = resp.CutBulk(rest)
 		}
+		if bytes.HasPrefix(channel, []byte(seamPrefix)) {
+			if kind == channels {
+				h.marked(f, channel, rest)
+			}
+			return
+		}
 		// Keyspace events and shard channels are all that a node keeps to itself.
 		if !h.config.Cluster || f == h.lead || kind == shardChannels || bytes.HasPrefix(channel, []byte("__keyspace@")) || bytes.HasPrefix(channel, []byte("__keyevent@")) {
-			h.fanOut(h.topics[kind][string(name)], message)
+			h.fanOut(f, h.topics[kind][string(name)], message)
 		}
 		return
 	}
@@ -263,13 +271,16 @@ func (h *hub) hear(f *feed, message, word, name []byte) {
 }
 
 // fanOut pushes a server's RESP2 message to the subscribers of t, if there is such a topic.
-func (h *hub) fanOut(t *topic, message []byte) {
+func (h *hub) fanOut(f *feed, t *topic, message []byte) {
 	if t == nil {
 		return
 	}
 	var asPush []byte
 	plain, pushed := proxy.NewMessage(message), proxy.Message{}
 	for _, sub := range t.subscribers {
+		if seam := sub.session.seam; seam != nil && !seam.passes(f) {
+			continue
+		}
 		if !sub.session.resp3() {
 			sub.session.client.Push(&plain)
 			continue

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"nuthatch/internal/command"
 	"nuthatch/internal/config"
 	"nuthatch/internal/proxy"
 	"nuthatch/internal/resp"
@@ -41,7 +42,9 @@ func (p *protocol) NewLink(b *proxy.Backend) proxy.Link {
 	} else if db == 0 && cfg.RedisDB > 0 && b.Addr().Path == "" {
 		l.add((*link).laxSelectRefused, "SELECT", strconv.Itoa(cfg.RedisDB))
 	}
-	if cfg.RedisAuth != "" {
+	if cfg.RedisUser != "" {
+		l.add((*link).authRefused, "AUTH", cfg.RedisUser, string(cfg.RedisAuth))
+	} else if cfg.RedisAuth != "" {
 		l.add((*link).authRefused, "AUTH", string(cfg.RedisAuth))
 	}
 	if db > 0 {
@@ -119,6 +122,10 @@ func (l *link) checkGreeted(name string, reply []byte) error {
 // authRefused goes on: clients see the server's own NOAUTH, if it does want a password.
 func (l *link) authRefused(refusal string) (provisional bool, err error) {
 	l.warn(l.server, "server refused redis_auth", refusal)
+	if l.config.RedisUser != "" {
+		// Going on would run commands as the server's default user.
+		return false, proxy.Refusal("server refused AUTH: " + refusal)
+	}
 	return !strings.HasPrefix(refusal, "ERR "), nil
 }
 
@@ -156,7 +163,17 @@ func (p *protocol) warn(server int, message, refusal string) {
 	}
 }
 
-func (l *link) Scan(data []byte, _ proxy.Expect) (n int, piece proxy.Piece, err error) {
+// expectFetch marks the replies in which hits and misses are counted.
+const expectFetch proxy.Expect = 1
+
+func expectOf(cmd *command.Command) proxy.Expect {
+	if cmd.Flags&command.Fetches != 0 {
+		return expectFetch
+	}
+	return 0
+}
+
+func (l *link) Scan(data []byte, expect proxy.Expect) (n int, piece proxy.Piece, err error) {
 	if !l.within {
 		switch kind := data[0]; {
 		case kind == '>' || (l.isFeed && len(l.steps) == 0):
@@ -169,6 +186,10 @@ func (l *link) Scan(data []byte, _ proxy.Expect) (n int, piece proxy.Piece, err 
 	}
 	n, done, err := l.scanner.Scan(data)
 	if l.within = !done; done {
+		if expect == expectFetch && l.piece == 0 {
+			l.pool.CountLookups(l.scanner.Strings, l.scanner.Nulls)
+		}
+		l.scanner.Strings, l.scanner.Nulls = 0, 0
 		return n, l.piece | proxy.Last, err
 	}
 	return n, l.piece, err

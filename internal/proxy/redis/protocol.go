@@ -3,10 +3,8 @@
 package redis
 
 import (
-	"crypto/sha256"
 	"log/slog"
 	"slices"
-	"strings"
 	"time"
 
 	"nuthatch/internal/command"
@@ -33,6 +31,8 @@ type common struct {
 	roster  roster
 	scripts scriptCache
 	census  census
+	guesses guesses
+	seam    seamChannel
 }
 
 // A protocol serves one pool on one worker.
@@ -45,8 +45,8 @@ type protocol struct {
 
 	// These follow the configuration.
 	config    *config.Pool
-	password  [sha256.Size]byte // hashed, so that comparing it takes constant time
-	barred    []string          // by command.Index: why it is refused, or ""
+	users     []config.User // who may log in
+	barred    []string      // by command.Index: why it is refused, or ""
 	failsOver bool
 
 	warned         map[warning]bool
@@ -96,7 +96,7 @@ func (p *protocol) TableChanged() {
 
 func (p *protocol) configure(cfg *config.Pool) {
 	p.config = cfg
-	p.password = sha256.Sum256([]byte(cfg.RedisAuth))
+	p.setUsers()
 	p.failsOver = cfg.Cluster || len(cfg.Sentinels) > 0
 	p.barred = []string{""}
 	for _, cmd := range command.All() {
@@ -105,9 +105,8 @@ func (p *protocol) configure(cfg *config.Pool) {
 }
 
 func (p *protocol) whyBarred(cmd *command.Command) string {
-	parent, _, _ := strings.Cut(cmd.Name, "|")
 	switch {
-	case slices.Contains(p.config.DenyCommands, cmd.Name) || slices.Contains(p.config.DenyCommands, parent):
+	case cmd.Among(p.config.DenyCommands):
 		return "it is in the pool's deny_commands"
 	case cmd.Flags&command.Guarded != 0 && !slices.Contains(p.config.AllowCommands, cmd.Name):
 		return "it is not in the pool's allow_commands"
@@ -117,9 +116,18 @@ func (p *protocol) whyBarred(cmd *command.Command) string {
 }
 
 func (p *protocol) NewSession(c *proxy.Client) proxy.Session {
-	s := &session{protocol: p, client: c, authenticated: p.config.RedisAuth == ""}
-	p.roster.add(&s.identity, c.Peer(), p.pool.Now())
+	s := &session{protocol: p, client: c}
+	p.roster.add(&s.identity, p.pool.NewClientID(), c.Peer(), p.pool.Now())
+	s.logOut()
 	return s
+}
+
+func (*protocol) Commands() []string {
+	names := []string{"other"}
+	for _, cmd := range command.All() {
+		names = append(names, cmd.Name)
+	}
+	return names
 }
 
 func (*protocol) AppendError(dst []byte, text string) []byte {

@@ -91,7 +91,7 @@ func (c *census) hiddenReceivers(kind topicKind, channel []byte) (hidden int64) 
 // order, or any other while that is down.
 func (kind topicKind) publish(s *session, cmd *command.Command, req *resp.Request) {
 	channel, table := req.Arg(1), s.pool.Table()
-	place := s.client.Locate(channel)
+	place := s.client.PlaceOf(channel)
 	if s.config.Placement.Distribution == placement.Random ||
 		(place.Server != proxy.NoServer && table.Routes[place.Server].Down != "" && !(s.config.Cluster && kind == shardChannels)) {
 		place = s.client.Home()

@@ -6,6 +6,7 @@ import (
 
 	"nuthatch/internal/command"
 	"nuthatch/internal/resp"
+	"nuthatch/internal/stats"
 )
 
 // resp3 is the proxy.Dialect version of a client that has asked for RESP3.
@@ -65,7 +66,16 @@ func (s *session) replyText(text []byte) {
 
 // replyError answers with the parts in a row, the first starting with the error's code.
 func (s *session) replyError(parts ...string) {
-	s.reply(resp.AppendError(s.out, parts...))
+	out := resp.AppendError(s.out, parts...)
+	switch {
+	case hasPrefix(out, "-CROSSSLOT"):
+		s.client.CountError(stats.CrossShard)
+	case hasPrefix(out, "-NOAUTH") || hasPrefix(out, "-WRONGPASS") || hasPrefix(out, "-NOPERM"):
+		s.client.CountError(stats.Auth)
+	default:
+		s.client.CountError(stats.Rejected)
+	}
+	s.reply(out)
 }
 
 // reject answers a command that is not even tried, which spoils an open

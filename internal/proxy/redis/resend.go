@@ -49,6 +49,9 @@ func (s *session) Refused(r *proxy.Request) (plan proxy.Plan, again bool) {
 		plan.Server = r.Server()
 		plan.Marks |= markLoaded
 		again = s.scriptOf(r) != nil
+	case r.Failed(): // a blocked command that was interrupted because its key moved
+		place, _, ok := s.locateKeys(s.keptCommand(r, &s.other), &s.other)
+		plan.Server, again = place.Server, ok
 	case !s.failsOver:
 	case slices.ContainsFunc(passingErrors, func(prefix string) bool { return hasPrefix(reply, prefix) }):
 		s.pool.Topology().Refresh()

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"nuthatch/internal/command"
+	"nuthatch/internal/config"
 	"nuthatch/internal/proxy"
 	"nuthatch/internal/resp"
 )
@@ -24,6 +25,7 @@ type identity struct {
 	since         time.Duration
 	dialect       proxy.Dialect
 	subscriptions [topicKinds]int32
+	user          *config.User // nil while it is the default user of a pool without users
 	name          string
 	library       string
 	version       string
@@ -34,14 +36,14 @@ type identity struct {
 type roster struct {
 	mu          sync.Mutex
 	first, last *identity
-	lastID      int64
+	added       int64
 }
 
-func (r *roster) add(id *identity, peer proxy.Peer, now time.Duration) {
+func (r *roster) add(id *identity, number int64, peer proxy.Peer, now time.Duration) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.lastID++
-	*id = identity{prev: r.last, id: r.lastID, peer: peer, since: now}
+	r.added++
+	*id = identity{prev: r.last, id: number, peer: peer, since: now}
 	if r.last == nil {
 		r.first = id
 	} else {
@@ -76,7 +78,7 @@ func (r *roster) update(change func()) {
 func (r *roster) total() int64 {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.lastID
+	return r.added
 }
 
 // list copies the identities that are wanted.
@@ -105,10 +107,10 @@ func (p *protocol) appendIdentity(dst []byte, id *identity) []byte {
 		addr += ":0"
 	}
 	return fmt.Appendf(dst, "id=%d addr=%s fd=0 name=%s age=%d idle=0 flags=%s db=%d sub=%d psub=%d ssub=%d multi=-1 "+
-		"qbuf=0 qbuf-free=0 argv-mem=0 multi-mem=0 obl=0 oll=0 omem=0 tot-mem=0 events=r cmd=NULL user=default redir=-1 "+
+		"qbuf=0 qbuf-free=0 argv-mem=0 multi-mem=0 obl=0 oll=0 omem=0 tot-mem=0 events=r cmd=NULL user=%s redir=-1 "+
 		"resp=%d lib-name=%s lib-ver=%s\n",
 		id.id, addr, id.name, max(p.pool.Now()-id.since, 0)/time.Second, flags, id.dialect.Database,
-		id.subscriptions[channels], id.subscriptions[patterns], id.subscriptions[shardChannels],
+		id.subscriptions[channels], id.subscriptions[patterns], id.subscriptions[shardChannels], id.userName(),
 		max(id.dialect.Version, 2), id.library, id.version)
 }
 

@@ -32,7 +32,7 @@ func joinCursor(rank, tag int, cursor uint64) uint64 {
 func (p *protocol) soleServer() bool { return len(p.config.Servers) == 1 && !p.config.Cluster }
 
 func (s *session) scan(cmd *command.Command, req *resp.Request) {
-	if s.soleServer() && !s.failsOver {
+	if s.soleServer() && !s.failsOver && s.prefixes() == nil {
 		s.forward(cmd, s.client.Home(), req, false)
 		return
 	}
@@ -75,7 +75,7 @@ func (s *session) scanShard(shards []int, cursor uint64, req *resp.Request) {
 		to.Manner = proxy.Keep | proxy.ReadOnly
 	}
 
-	parent := s.client.Split((*scanMerger)(s.protocol))
+	parent := s.client.Split((*scanMerger)(s))
 	appendNotes(parent.NewNotes(3 * noteBytes)[:0], route.Rank, tagOf(route), nextRank)
 	out := append(resp.AppendArray(s.out, req.Len()), req.Encoded(0, 1)...)
 	out = resp.AppendBulk(out, strconv.AppendUint(s.line[:0], cursor, 10))
@@ -93,9 +93,9 @@ func appendCursor(dst []byte, cursor uint64) []byte {
 	return resp.AppendBulk(resp.AppendArray(dst, 2), strconv.AppendUint(digits[:0], cursor, 10))
 }
 
-// scanMerger is the protocol under another name. It puts the client's cursor in
-// place of the server's.
-type scanMerger protocol
+// scanMerger is the session under another name. It puts the client's cursor in
+// place of the server's, and leaves out the keys that the client's user may not see.
+type scanMerger session
 
 func (m *scanMerger) Merge(r *proxy.Request) {
 	f, n := r.FirstFragment(), notes(r.Notes())
@@ -125,5 +125,21 @@ func (m *scanMerger) Merge(r *proxy.Request) {
 	}
 	f.SkipReply(len(reply) - len(rest))
 	r.AppendReply(appendCursor(m.out, cursor))
-	r.TakeReply(f, f.ReplyLen())
+	if prefixes := (*session)(m).prefixes(); prefixes != nil {
+		r.AppendReply(keysWithin(f.PeekReply(make([]byte, f.ReplyLen())), prefixes))
+	} else {
+		r.TakeReply(f, f.ReplyLen())
+	}
+}
+
+// keysWithin returns the array of those keys in an array that have one of the prefixes.
+func keysWithin(array []byte, prefixes []string) []byte {
+	var keys []string
+	_, n := resp.ParseLine(array, '*')
+	for key, rest, ok := resp.CutBulk(array[n:]); ok; key, rest, ok = resp.CutBulk(rest) {
+		if within(key, prefixes) {
+			keys = append(keys, string(key))
+		}
+	}
+	return resp.AppendCommand(nil, keys...)
 }

@@ -4,8 +4,10 @@ import (
 	"time"
 
 	"nuthatch/internal/command"
+	"nuthatch/internal/config"
 	"nuthatch/internal/proxy"
 	"nuthatch/internal/resp"
+	"nuthatch/internal/stats"
 )
 
 // A session is the state of one client.
@@ -24,8 +26,14 @@ type session struct {
 
 	// waitingSince is when the postponed request began to wait, or 0.
 	waitingSince time.Duration
+	// guessedAt is the same for an attempt to log in.
+	guessedAt time.Duration
+
+	password *config.PasswordHash // with which it logged in as identity.user
+	seam     *seam
 
 	authenticated bool
+	limited       bool // its user has limits
 }
 
 func (s *session) currentLimits() *resp.Limits {
@@ -59,6 +67,7 @@ func (s *session) Serve(request []byte) {
 }
 
 func (s *session) lostFraming(err error) {
+	s.client.CountError(stats.Protocol)
 	s.client.ReplyError(err.Error())
 	s.client.Abandon()
 }
@@ -104,6 +113,7 @@ func (s *session) dispatch(cmd *command.Command, req *resp.Request) {
 // in the same order. It returns nil if it has replied with an error, or has
 // postponed the request.
 func (s *session) identify(req *resp.Request) *command.Command {
+	s.client.Count(0)
 	cmd := command.Lookup(req.Arg(0))
 	if cmd != nil && cmd.HasSubcommands() && req.Len() > 1 {
 		cmd = cmd.Subcommand(req.Arg(1))
@@ -111,6 +121,7 @@ func (s *session) identify(req *resp.Request) *command.Command {
 	var barred string
 	if cmd != nil {
 		barred = s.barred[cmd.Index]
+		s.client.Count(cmd.Index)
 	} else if cmd = s.identifyLearned(req); cmd != nil {
 		barred = s.whyBarred(cmd)
 	} else {
@@ -122,6 +133,7 @@ func (s *session) identify(req *resp.Request) *command.Command {
 		s.reject(cmd, "ERR ", "wrong number of arguments for '", cmd.Name, "' command")
 	case !s.authenticated && cmd.Flags&command.NoAuth == 0:
 		s.reject(cmd, "", "NOAUTH Authentication required.")
+	case s.limited && !s.permitted(cmd, req):
 	case s.subs != nil && s.onlySubscribes() && cmd.Flags&command.Subscribed == 0:
 		s.reject(cmd, "ERR ", "Can't execute '", cmd.Name,
 			"': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context")
@@ -184,7 +196,7 @@ func (s *session) Rerouted() {
 	if s.watching() && !s.config.Cluster {
 		s.tx.watchLost = true
 	}
-	if w := s.waiter; w != nil && w.blocked && s.client.Sharded() && !s.client.Blocked(s.client.Locate(w.key).Server) {
+	if w := s.waiter; w != nil && w.blocked && s.client.Sharded() && !s.client.Blocked(s.client.PlaceOf(w.key).Server) {
 		s.client.Interrupt()
 	}
 	if s.tracking != nil {
@@ -193,6 +205,7 @@ func (s *session) Rerouted() {
 }
 
 func (s *session) Close() {
+	s.endSeam()
 	s.dropSubscriptions()
 	s.roster.remove(&s.identity)
 }

@@ -54,10 +54,8 @@ func (kind topicKind) subscribe(s *session, _ *command.Command, req *resp.Reques
 			s.refuseSubscriptions(resp.AppendError(s.out, "ERR too many subscriptions for this --max-memory"))
 			return
 		}
-		sub := &subscription{session: s, topic: s.hub.hold(kind, req.Arg(i)), index: -1}
-		subs.byName[kind][sub.topic.name] = sub
+		sub := s.newSubscription(kind, req.Arg(i))
 		subs.joining, subs.awaited = append(subs.joining, sub), append(subs.awaited, sub.topic)
-		s.client.Charge(subscriptionBytes + len(sub.topic.name))
 	}
 	if !s.awaitServers() {
 		return
@@ -76,6 +74,14 @@ func (kind topicKind) subscribe(s *session, _ *command.Command, req *resp.Reques
 		out = s.appendConfirmation(out, kind, topicWords[kind].subscribe, req.Encoded(i, i+1))
 	}
 	s.reply(out)
+}
+
+// newSubscription returns one that gets no message before join.
+func (s *session) newSubscription(kind topicKind, name []byte) *subscription {
+	sub := &subscription{session: s, topic: s.hub.hold(kind, name), index: -1}
+	s.subscriber().byName[kind][sub.topic.name] = sub
+	s.client.Charge(subscriptionBytes + len(name))
+	return sub
 }
 
 func (s *session) refuseSubscriptions(reply []byte) {
@@ -162,9 +168,13 @@ func (kind topicKind) unsubscribe(s *session, _ *command.Command, req *resp.Requ
 	}
 }
 
+func (s *session) subscribedTo(kind topicKind) []string {
+	return slices.Sorted(maps.Keys(s.subs.byName[kind]))
+}
+
 func (s *session) namesToLeave(kind topicKind, req *resp.Request) []string {
 	if req.Len() == 1 {
-		return slices.Sorted(maps.Keys(s.subs.byName[kind]))
+		return s.subscribedTo(kind)
 	}
 	names := make([]string, 0, req.Len()-1)
 	for i := 1; i < req.Len(); i++ {

@@ -78,7 +78,7 @@ func (s *session) queue(cmd *command.Command, req *resp.Request) {
 func (s *session) whyNotQueued(cmd *command.Command) string {
 	switch {
 	case cmd.Route == command.Broadcast || cmd.Flags&command.OneServer != 0:
-		if !s.soleServer() || (cmd.Name == "scan" && s.failsOver) {
+		if !s.soleServer() || (cmd.Name == "scan" && (s.failsOver || s.prefixes() != nil)) {
 			return "it needs every server of the pool"
 		}
 	case cmd.Route == command.Local && cmd.Flags&command.Queueable == 0:

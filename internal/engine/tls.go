@@ -1,0 +1,64 @@
+package engine
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"io"
+	"time"
+
+	"nuthatch/internal/proxy"
+)
+
+const (
+	handshakeTime = 10 * time.Second
+
+	// A TLS connection waits inside a read, so it has a buffer of its own. That
+	// starts small and grows to the size of a record if reads fill it.
+	minTLSBufferBytes = 1 << 10
+	maxTLSBufferBytes = 16 << 10
+)
+
+// openTLS does the handshake, on the socket's own goroutine.
+func openTLS(ctx context.Context, conn streamConn, config *tls.Config, accepted bool) (sender, reader, error) {
+	secure := tls.Client
+	if accepted {
+		secure = tls.Server
+	}
+	t := &tlsStream{Conn: secure(conn, config), socket: conn, buffer: make([]byte, minTLSBufferBytes)}
+	ctx, cancel := context.WithTimeout(ctx, handshakeTime)
+	defer cancel()
+	switch err := t.HandshakeContext(ctx); {
+	case err == nil:
+		return t, t.read, nil
+	case accepted && errors.Is(err, io.EOF):
+		return nil, nil, err // a health check that only connects is not worth a log line
+	default:
+		return nil, nil, proxy.HandshakeError{Cause: err}
+	}
+}
+
+type tlsStream struct {
+	*tls.Conn
+	socket streamConn
+	buffer []byte // the worker's from a read until it asks for the next
+	filled bool
+}
+
+func (t *tlsStream) read(limit int) portableEvent {
+	if t.filled && len(t.buffer) < maxTLSBufferBytes {
+		t.buffer = make([]byte, 4*len(t.buffer))
+	}
+	n, err := t.Read(t.buffer[:min(limit, len(t.buffer))])
+	t.filled = n == len(t.buffer)
+	// An error that comes with data comes again. Many clients hang up without
+	// TLS's goodbye, and the protocols inside show for themselves what was cut short.
+	if n > 0 || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		err = nil
+	}
+	return portableEvent{kind: received, buffer: t.buffer, n: n, err: err}
+}
+
+func (t *tlsStream) CloseWrite() error {
+	return errors.Join(t.Conn.CloseWrite(), t.socket.CloseWrite())
+}
