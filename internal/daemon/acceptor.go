@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"log/slog"
 	"math"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -44,15 +46,55 @@ func reservedDescriptors(cfg *config.Config, workers int) int {
 // it wait in the listener's backlog.
 type acceptor struct {
 	listener *listener
-	reserved int
-	adopt    func(fd int) // takes fd
+	pool     atomic.Int64 // its index; a reload can give the listener to another
+	reserved *atomic.Int64
+	adopt    func(fd, pool int) // takes fd
 	log      *slog.Logger
+
+	stopping chan struct{}
+	running  sync.WaitGroup
 
 	pause    time.Duration // the last one; zero once a client got in
 	pausedAt time.Time
 }
 
-// run returns when the listener is closed.
+// maxSweep keeps a stream of new clients from holding a listener open.
+const maxSweep = 4096
+
+func (a *acceptor) start() {
+	a.stopping = make(chan struct{})
+	a.running.Go(a.run)
+}
+
+// stop leaves the listener open, and new clients in its backlog.
+func (a *acceptor) stop() {
+	close(a.stopping)
+	// Deadlines fail only on a closed file, which nobody waits on.
+	_ = a.listener.file.SetReadDeadline(time.Unix(1, 0))
+	a.running.Wait()
+	_ = a.listener.file.SetReadDeadline(time.Time{})
+}
+
+// sweep lets in the clients in the backlog, whom closing the listener would reset.
+func (a *acceptor) sweep() {
+	_ = a.listener.control(func(listener int) error { // it ends with EAGAIN
+		for range maxSweep {
+			fd, err := acceptSocket(listener)
+			if err != nil {
+				return err
+			}
+			if !a.spares(fd, openFilesLimit()) {
+				return unix.Close(fd)
+			}
+			a.adopt(fd, int(a.pool.Load()))
+		}
+		return nil
+	})
+}
+
+// spares reports whether fd is a number that clients may use.
+func (a *acceptor) spares(fd, limit int) bool { return fd < limit-min(int(a.reserved.Load()), limit/2) }
+
 func (a *acceptor) run() {
 	for {
 		fd, err := a.accept()
@@ -89,23 +131,22 @@ func (a *acceptor) admit(fd int) {
 	for {
 		// The limit is read each time because prlimit can change it under a running proxy.
 		limit := openFilesLimit()
-		if fd < limit-min(a.reserved, limit/2) {
+		if a.spares(fd, limit) {
 			a.pause = 0
-			a.adopt(fd)
-			return
+			break
 		}
 		if !a.wait(fmt.Errorf("%w: what is left of the limit of %d is kept for backends; raise it with ulimit -n", unix.EMFILE, limit)) {
-			unix.Close(fd)
-			return
+			break // one client in the reserve does less harm than losing it
 		}
 		fd = renumber(fd)
 	}
+	a.adopt(fd, int(a.pool.Load()))
 }
 
-// wait pauses, for longer each time, and reports whether the listener is still open.
+// wait pauses, for longer each time, and reports whether to go on.
 func (a *acceptor) wait(cause error) bool {
 	select {
-	case <-a.listener.closed:
+	case <-a.stopping:
 		return false
 	default:
 	}
@@ -115,7 +156,7 @@ func (a *acceptor) wait(cause error) bool {
 	a.pausedAt = time.Now()
 	a.pause = min(max(2*a.pause, minAcceptPause), maxAcceptPause)
 	select {
-	case <-a.listener.closed:
+	case <-a.stopping:
 		return false
 	case <-time.After(a.pause):
 		return true

@@ -4,7 +4,7 @@ import (
 	"log/slog"
 	"os"
 	"strings"
-	"sync"
+	"sync/atomic"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -57,11 +57,10 @@ func TestAcceptorWaitsOutAShortageOfDescriptors(t *testing.T) {
 			closeFiles(files[len(files)-free:])
 
 			adopted, lines := make(chan int, clients), make(lineChannel, 1000)
-			a := &acceptor{listener: l, reserved: reserved, adopt: func(fd int) { adopted <- fd }, log: slog.New(slog.NewTextHandler(lines, nil))}
-			var running sync.WaitGroup
-			running.Go(a.run)
-			defer running.Wait()
-			defer l.close()
+			a := &acceptor{listener: l, reserved: new(atomic.Int64), adopt: func(fd, _ int) { adopted <- fd }, log: slog.New(slog.NewTextHandler(lines, nil))}
+			a.reserved.Store(reserved)
+			a.start()
+			defer a.stop()
 
 			if line := receive(t, lines); !strings.Contains(line, "too many open files") {
 				t.Errorf("logged %q", line)

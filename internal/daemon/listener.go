@@ -8,24 +8,23 @@ import (
 	"net/netip"
 	"os"
 	"strconv"
-	"sync"
 	"syscall"
 
 	"golang.org/x/sys/unix"
 
 	"nuthatch/internal/config"
-	"nuthatch/internal/stats"
 )
 
 // A listener is a listening socket, made by hand because package net offers
 // neither a backlog nor bare accepted descriptors.
 type listener struct {
-	file    *os.File // non-blocking, so waiting on it parks in Go's poller
-	address string
-	entry   fs.FileInfo // a unix socket's file as it was bound, else nil
+	file    *os.File      // non-blocking, so waiting on it parks in Go's poller
+	where   config.Listen // as configured, which is how reloads and upgrades know it
+	address string        // as bound
 
-	closed    chan struct{}
-	closeOnce sync.Once
+	entry     fs.FileInfo // a unix socket's file as it was bound, else nil
+	umaskMode fs.FileMode // that file's permissions when none are configured
+	shared    bool        // with another process, whose file it is
 }
 
 type socketOptions struct {
@@ -43,34 +42,31 @@ func listen(where config.Listen, opts socketOptions) (l *listener, err error) {
 	if err != nil {
 		return nil, fmt.Errorf("listen on %s: %w", where.Address, err)
 	}
+	l.where = where
 	return l, nil
 }
 
-// listenForStats avoids net.Listen, which would take 0.0.0.0 to include IPv6.
-func listenForStats(address string) (net.Listener, error) {
-	l, err := listen(config.Listen{Network: "tcp", Address: address}, socketOptions{backlog: 2 * stats.MaxReaders})
-	if err != nil {
-		return nil, err
-	}
-	defer l.close()
-	return net.FileListener(l.file)
+func newListener(fd int, address string) *listener {
+	return &listener{file: os.NewFile(uintptr(fd), address), address: address}
 }
 
-func newListener(fd int, address string) *listener {
-	return &listener{file: os.NewFile(uintptr(fd), address), address: address, closed: make(chan struct{})}
+// hasFile reports whether l is a unix socket that its path still leads to.
+func (l *listener) hasFile() bool {
+	if l.entry == nil {
+		return false
+	}
+	current, err := os.Lstat(l.address)
+	return err == nil && os.SameFile(current, l.entry)
 }
 
 // close also removes a unix socket's file, unless another has taken its path.
+// It may be repeated.
 func (l *listener) close() {
-	l.closeOnce.Do(func() {
-		close(l.closed)
-		if l.entry != nil {
-			if current, err := os.Lstat(l.address); err == nil && os.SameFile(current, l.entry) {
-				os.Remove(l.address)
-			}
-		}
-		l.file.Close()
-	})
+	if !l.shared && l.hasFile() {
+		os.Remove(l.address)
+	}
+	l.entry = nil
+	l.file.Close()
 }
 
 // listenTCP listens on the first of the host's addresses that this machine has.
@@ -188,10 +184,11 @@ func setTCPOptions(fd int, opts socketOptions) error {
 		{"SO_KEEPALIVE", unix.SOL_SOCKET, unix.SO_KEEPALIVE, opts.keepAlive},
 		{"TCP_NODELAY", unix.IPPROTO_TCP, unix.TCP_NODELAY, true},
 	} {
-		if !option.wanted {
-			continue
+		value := 0
+		if option.wanted {
+			value = 1
 		}
-		if err := unix.SetsockoptInt(fd, option.level, option.code, 1); err != nil {
+		if err := unix.SetsockoptInt(fd, option.level, option.code, value); err != nil && option.wanted {
 			return fmt.Errorf("set %s: %w", option.name, err)
 		}
 	}
@@ -211,7 +208,9 @@ func listenUnix(path string, mode fs.FileMode, backlog int) (*listener, error) {
 		return nil, err
 	}
 	l := newListener(fd, path)
-	l.entry, err = os.Lstat(path)
+	if l.entry, err = os.Lstat(path); err == nil {
+		l.umaskMode = l.entry.Mode().Perm()
+	}
 	// Nobody can connect before Listen, so nobody gets in ahead of the mode.
 	if err == nil && mode != 0 {
 		err = os.Chmod(path, mode)

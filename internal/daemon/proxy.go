@@ -10,17 +10,13 @@ import (
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
-	"net"
-	"sync"
+	"sync/atomic"
 	"time"
 
 	"nuthatch/internal/buffer"
 	"nuthatch/internal/config"
 	"nuthatch/internal/engine"
 	"nuthatch/internal/proxy"
-	"nuthatch/internal/proxy/memcached"
-	"nuthatch/internal/proxy/redis"
-	"nuthatch/internal/stats"
 	"nuthatch/internal/topology"
 )
 
@@ -33,22 +29,42 @@ type Options struct {
 	Version        string // what the stats port reports
 }
 
-// A Proxy serves the pools of one configuration. Its methods belong to one goroutine.
+// A Proxy serves the pools of one configuration at a time. Its methods belong
+// to one goroutine, except those that say otherwise.
 type Proxy struct {
-	engine    engine.Kind
-	budget    *buffer.Budget
-	pools     []*topology.Pool
-	listeners []*listener // indexed like pools
-	monitor   *topology.Monitor
-	group     *engine.Group
+	opts    Options
+	log     *slog.Logger
+	started time.Time
+	engine  engine.Kind
+	budget  *buffer.Budget
+	monitor *topology.Monitor
+	group   *engine.Group
 
-	statsListener net.Listener // nil without a stats port
-	stopServing   func()       // closes the listeners; safe to repeat
+	cfg       *config.Config
+	listeners []*listener // indexed like cfg.Pools
+	acceptors map[*listener]*acceptor
+	services  []*service
+
+	pools    atomic.Pointer[[]Pool] // indexed like cfg.Pools
+	indexes  atomic.Int64           // how many pools the workers were ever given
+	reserved atomic.Int64           // descriptors that clients may not have
+	draining atomic.Bool
+	reloads  reloadCounters
 }
 
 // Start binds every listener and serves until Stop. If it fails, it leaves
 // nothing open and no socket file behind.
 func Start(cfg *config.Config, opts Options, log *slog.Logger) (*Proxy, error) {
+	p, err := prepare(cfg, opts, log, nil)
+	if err == nil {
+		p.open()
+	}
+	return p, err
+}
+
+// prepare is Start short of accepting anyone. It uses those of the inherited
+// listeners that fit, and changes none of them.
+func prepare(cfg *config.Config, opts Options, log *slog.Logger, inherited []*listener) (*Proxy, error) {
 	kind, why, err := engine.Choose(opts.Engine)
 	if err != nil {
 		return nil, err
@@ -56,59 +72,41 @@ func Start(cfg *config.Config, opts Options, log *slog.Logger) (*Proxy, error) {
 	if why != "" {
 		log.Info("io_uring is not available", "using", string(kind), "reason", why)
 	}
-	p := &Proxy{engine: kind, budget: buffer.NewBudget(opts.MaxMemoryBytes, opts.Workers)}
+	p := &Proxy{opts: opts, log: log, engine: kind, cfg: cfg, acceptors: map[*listener]*acceptor{}}
+	p.budget = buffer.NewBudget(opts.MaxMemoryBytes, opts.Workers)
+	p.started = time.Now()
+	p.reloads.lastOK = p.started
 
 	// Binding comes first, so that a start that fails on a taken address has dialled no server.
-	if err := p.bind(cfg, opts.StatsAddress); err != nil {
-		p.closeListeners()
+	if p.listeners, err = bindPools(cfg, inherited); err != nil {
 		return nil, err
 	}
-	if err := p.startWorkers(cfg, opts.Workers, log); err != nil {
+	if err = p.bindServices(inherited); err == nil {
+		err = p.startWorkers()
+	}
+	if err != nil {
 		p.closeListeners()
+		p.closeServices(everyService)
 		return nil, err
 	}
-	p.serve(opts, reservedDescriptors(cfg, opts.Workers), log)
 	return p, nil
 }
 
-func (p *Proxy) bind(cfg *config.Config, statsAddress string) (err error) {
-	for _, pool := range cfg.Pools {
-		l, err := listen(pool.Listen, socketOptions{backlog: pool.Backlog, keepAlive: pool.TCPKeepAlive, reusePort: pool.ReusePort})
-		if err != nil {
-			return fmt.Errorf("pool %q: %w", pool.Name, err)
-		}
-		p.listeners = append(p.listeners, l)
-	}
-	if statsAddress == "" {
-		return nil
-	}
-	if p.statsListener, err = listenForStats(statsAddress); err != nil {
-		return fmt.Errorf("stats port (set by -a and -s): %w", err)
-	}
-	return nil
-}
-
-func (p *Proxy) closeListeners() {
-	for _, l := range p.listeners {
-		l.close()
-	}
-	if p.statsListener != nil {
-		p.statsListener.Close()
-	}
-}
-
-func (p *Proxy) startWorkers(cfg *config.Config, count int, log *slog.Logger) (err error) {
+func (p *Proxy) startWorkers() (err error) {
+	pools := make([]Pool, len(p.cfg.Pools))
+	var tops []*topology.Pool
 	var shared []*proxy.Pool
-	for _, pool := range cfg.Pools {
-		top := topology.NewPool(pool, log)
-		p.pools = append(p.pools, top)
-		shared = append(shared, proxy.NewPool(top, protocolOf(pool)))
+	for i, cfg := range p.cfg.Pools {
+		pools[i] = p.newPool(cfg)
+		pools[i].Address = p.listeners[i].address
+		tops, shared = append(tops, pools[i].Topology), append(shared, pools[i].Core)
 	}
-	p.monitor = topology.StartMonitor(p.pools, log)
+	p.pools.Store(&pools)
+	p.monitor = topology.StartMonitor(tops, p.log)
 
-	workers := make([]*proxy.Worker, count)
+	workers := make([]*proxy.Worker, p.opts.Workers)
 	for i := range workers {
-		workers[i] = proxy.NewWorker(proxy.Options{Index: i, Pools: shared, Budget: p.budget, Log: log, Seed: rand.Uint64()})
+		workers[i] = proxy.NewWorker(proxy.Options{Index: i, Pools: shared, Budget: p.budget, Log: p.log, Seed: rand.Uint64()})
 	}
 	if p.group, err = engine.Start(p.engine, workers); err != nil {
 		p.monitor.Stop()
@@ -117,40 +115,49 @@ func (p *Proxy) startWorkers(cfg *config.Config, count int, log *slog.Logger) (e
 	return nil
 }
 
-func protocolOf(pool *config.Pool) proxy.NewProtocol {
-	if pool.Redis {
-		return redis.New()
+// open accepts clients and serves the other ports, wherever that is not under way.
+func (p *Proxy) open() {
+	p.reserved.Store(int64(reservedDescriptors(p.cfg, p.opts.Workers)))
+	for i, pool := range p.Pools() {
+		l, cfg := p.listeners[i], p.cfg.Pools[i]
+		if err := l.tune(cfg.Listen.Mode, socketOptionsOf(cfg)); err != nil {
+			p.log.Warn("cannot change the listener", "pool", cfg.Name, "address", l.address, "error", err.Error())
+		}
+		if a := p.acceptors[l]; a != nil {
+			a.pool.Store(int64(pool.Index))
+			continue
+		}
+		a := &acceptor{listener: l, reserved: &p.reserved, adopt: p.group.Adopt, log: p.log.With("address", l.address)}
+		a.pool.Store(int64(pool.Index))
+		a.start()
+		p.acceptors[l] = a
 	}
-	return memcached.New
+	for _, s := range p.services {
+		s.start(p.log)
+	}
 }
 
-// serve starts the goroutines that accept clients and answer the stats port.
-func (p *Proxy) serve(opts Options, reserved int, log *slog.Logger) {
-	var accepting sync.WaitGroup
-	for i, l := range p.listeners {
-		a := &acceptor{
-			listener: l,
-			reserved: reserved,
-			adopt:    func(fd int) { p.group.Adopt(fd, i) },
-			log:      log.With("pool", p.pools[i].Config().Name),
-		}
-		accepting.Go(a.run)
+// retire closes a pool's listener, after letting in the clients that wait there.
+func (p *Proxy) retire(l *listener) {
+	if a := p.acceptors[l]; a != nil {
+		a.stop()
+		a.sweep()
+		delete(p.acceptors, l)
 	}
-	var port *stats.Port
-	if p.statsListener != nil {
-		port = stats.Serve(p.statsListener, newReporter(p.group, p.pools, opts.Version).report)
+	l.close()
+}
+
+func (p *Proxy) closeListeners() {
+	for _, l := range p.listeners {
+		p.retire(l)
 	}
-	p.stopServing = sync.OnceFunc(func() {
-		if port != nil {
-			port.Close()
-		}
-		p.closeListeners()
-		accepting.Wait()
-	})
 }
 
 // Address returns where a pool listens: an IP address and port, or a path.
-func (p *Proxy) Address(pool int) string { return p.listeners[pool].address }
+func (p *Proxy) Address(pool int) string { return p.Pools()[pool].Address }
+
+// Draining reports whether the proxy has begun to stop. Any goroutine may call it.
+func (p *Proxy) Draining() bool { return p.draining.Load() }
 
 // Drain frees every address for a successor, answers the requests already
 // received and closes the clients. It reports whether that finished before the
@@ -158,7 +165,9 @@ func (p *Proxy) Address(pool int) string { return p.listeners[pool].address }
 func (p *Proxy) Drain(ctx context.Context, timeout time.Duration) bool {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	p.stopServing()
+	p.draining.Store(true)
+	p.closeListeners()
+	p.closeServices(func(s *service) bool { return !s.outlastsDrain })
 
 	var workers []chan struct{}
 	p.group.Each(func(w *proxy.Worker) {
@@ -178,7 +187,8 @@ func (p *Proxy) Drain(ctx context.Context, timeout time.Duration) bool {
 
 // Stop closes every listener and connection at once.
 func (p *Proxy) Stop() {
-	p.stopServing()
+	p.closeListeners()
+	p.closeServices(everyService)
 	p.group.Stop()
 	p.monitor.Stop()
 }

@@ -78,7 +78,7 @@ type statsLine struct {
 }
 
 func (f fixture) readStats(t *testing.T) (stats statsLine) {
-	line, err := io.ReadAll(dial(t, "tcp", f.statsListener.Addr().String()))
+	line, err := io.ReadAll(dial(t, "tcp", f.services[0].listener.address))
 	check(t, err)
 	check(t, json.Unmarshal(line, &stats))
 	return stats

@@ -1,43 +1,37 @@
 package daemon
 
 import (
+	"net"
 	"os"
 	"slices"
 	"time"
 
-	"nuthatch/internal/engine"
 	"nuthatch/internal/placement"
-	"nuthatch/internal/proxy"
 	"nuthatch/internal/stats"
 	"nuthatch/internal/topology"
 )
 
 // A reporter gathers what the stats port shows from the workers and the topology.
 type reporter struct {
-	group   *engine.Group
-	pools   []*topology.Pool
-	source  string
-	version string
-	started time.Time
-	origin  time.Time // when topology.Now was zero
+	proxy  *Proxy
+	source string
+	origin time.Time // when topology.Now was zero
 }
 
-func newReporter(group *engine.Group, pools []*topology.Pool, version string) *reporter {
+func (p *Proxy) serveStats(l net.Listener) (stop func()) {
 	source, err := os.Hostname()
 	if err != nil {
 		source = "unknown"
 	}
-	now := time.Now()
-	return &reporter{group: group, pools: pools, source: source, version: version, started: now, origin: now.Add(-topology.Now())}
+	r := &reporter{proxy: p, source: source, origin: time.Now().Add(-topology.Now())}
+	return stats.Serve(l, r.report).Close
 }
 
 func (r *reporter) report() *stats.Report {
-	sums := make([]stats.Pool, len(r.pools))
-	r.group.Each(func(w *proxy.Worker) { w.AddStats(sums) })
-
-	report := &stats.Report{Source: r.source, Version: r.version, Started: r.started, Now: time.Now()}
-	for i, pool := range r.pools {
-		report.Pools = append(report.Pools, r.poolReport(pool, sums[i]))
+	pools, sums := r.proxy.Stats()
+	report := &stats.Report{Source: r.source, Version: r.proxy.opts.Version, Started: r.proxy.started, Now: time.Now()}
+	for i, pool := range pools {
+		report.Pools = append(report.Pools, r.poolReport(pool.Topology, sums[i]))
 	}
 	return report
 }
