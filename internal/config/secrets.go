@@ -17,6 +17,10 @@ const (
 	withoutSecrets loadMode = true
 )
 
+// unread stands for a password that was not read. That a pool has one decides
+// which database it uses.
+const unread Secret = "(not read)"
+
 var variableName = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_]*$`)
 
 func isSecretKey(name string) bool {
@@ -45,6 +49,9 @@ func (c combination) checkCredentials(userKey, passwordKey string) {
 // passwordFile drops one line ending, since most ways of writing a file add one.
 func (v value) passwordFile() Secret {
 	data, ok := v.file("a file that holds the password")
+	if v.loader.mode == withoutSecrets {
+		return unread
+	}
 	text, cut := strings.CutSuffix(string(data), "\n")
 	if cut {
 		text = strings.TrimSuffix(text, "\r")
@@ -66,7 +73,7 @@ func (v value) passwordEnv() Secret {
 		return ""
 	}
 	if !ok || v.loader.mode == withoutSecrets {
-		return ""
+		return unread
 	}
 	text, set := os.LookupEnv(name)
 	if !set {

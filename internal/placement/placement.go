@@ -128,13 +128,19 @@ func (m *Map) Hashed(key []byte) []byte {
 	return m.rule.hashed(key)
 }
 
-// hashed needs r.Pins sorted longest first.
-func (r *Rule) hashed(key []byte) []byte {
+// pinned returns key's pinned prefix, or nil. It needs r.Pins sorted longest first.
+func (r *Rule) pinned(key []byte) []byte {
 	for _, pin := range r.Pins {
 		if len(key) >= len(pin) && string(key[:len(pin)]) == pin {
-			key = key[:len(pin)]
-			break
+			return key[:len(pin)]
 		}
+	}
+	return nil
+}
+
+func (r *Rule) hashed(key []byte) []byte {
+	if prefix := r.pinned(key); prefix != nil {
+		key = prefix
 	}
 	if len(r.Tag) != 2 {
 		return key

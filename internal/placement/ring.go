@@ -47,10 +47,13 @@ func newRing(points []point) ring {
 	return r
 }
 
-func (r *ring) owner(value uint32) int {
+func (r *ring) owner(value uint32) int { return int(r.points[r.search(value)].node) }
+
+// search returns the index of the first point at or above value.
+func (r *ring) search(value uint32) int {
 	i := r.buckets[min(value>>r.shift, uint32(len(r.buckets)-1))]
 	for r.points[i].value < value {
 		i++
 	}
-	return int(r.points[i].node)
+	return int(i)
 }

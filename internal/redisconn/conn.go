@@ -6,6 +6,7 @@ package redisconn
 import (
 	"bufio"
 	"context"
+	"crypto/tls"
 	"fmt"
 	"net"
 	"strings"
@@ -17,10 +18,25 @@ import (
 // modules, and the CLUSTER NODES reply of one whose every slot is migrating.
 const defaultMaxReplyBytes = 8 << 20
 
-// Dial opens the socket under every connection of the control plane.
-func Dial(ctx context.Context, network, address string) (net.Conn, error) {
-	return new(net.Dialer).DialContext(ctx, network, address)
+// Dial opens the socket under every connection of the control plane. Unless
+// secure is nil it completes a TLS handshake too, which expects the host of
+// address if secure names no server.
+func Dial(ctx context.Context, network, address string, secure *tls.Config) (net.Conn, error) {
+	if secure == nil {
+		return new(net.Dialer).DialContext(ctx, network, address)
+	}
+	socket, err := (&tls.Dialer{Config: secure}).DialContext(ctx, network, address)
+	if err != nil {
+		return nil, err
+	}
+	return promptCloser{socket.(*tls.Conn)}, nil
 }
+
+// A promptCloser sends no closing alert, whose write can wait for seconds on a
+// frozen server. Closing is how a context interrupts a step.
+type promptCloser struct{ *tls.Conn }
+
+func (c promptCloser) Close() error { return c.NetConn().Close() }
 
 // A Conn belongs to one goroutine at a time. After an error that is not a
 // Refusal, it can only be closed.

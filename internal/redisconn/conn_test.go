@@ -12,7 +12,7 @@ import (
 
 func connect(t *testing.T, o testbed.ServerOptions) *Conn {
 	t.Helper()
-	socket, err := Dial(t.Context(), "tcp", testbed.StartRedis(t, o).Addr.String())
+	socket, err := Dial(t.Context(), "tcp", testbed.StartRedis(t, o).Addr.String(), nil)
 	testbed.Check(t, err)
 	c := New(socket)
 	t.Cleanup(c.Close)

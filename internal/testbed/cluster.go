@@ -36,6 +36,7 @@ type ClusterOptions struct {
 	IPv6        bool
 	Password    string
 	Args        []string // for every node
+	TLS         *TLS
 }
 
 // StartCluster shares the slots evenly among the masters, in order, and waits
@@ -94,7 +95,7 @@ func (c *Cluster) startNode() *ClusterNode {
 		"--cluster-enabled", "yes", "--cluster-port", strconv.Itoa(bus), "--cluster-replica-validity-factor", "0",
 		"--cluster-node-timeout", strconv.FormatInt(c.options.NodeTimeout.Milliseconds(), 10),
 	}, c.options.Args)
-	n := &ClusterNode{Server: StartRedis(c.t, ServerOptions{Addr: addr, Password: c.options.Password, Args: args}), BusPort: bus}
+	n := &ClusterNode{Server: StartRedis(c.t, ServerOptions{Addr: addr, Password: c.options.Password, Args: args, TLS: c.options.TLS}), BusPort: bus}
 	n.ID = n.must("CLUSTER", "MYID").Text
 	return n
 }

@@ -20,11 +20,17 @@ type Group struct {
 // password may be empty.
 func StartGroup(t T, name string, replicas int, password string) *Group {
 	t.Helper()
-	master := StartRedis(t, ServerOptions{Password: password, Args: replicationArgs(password)})
+	return StartTLSGroup(t, name, replicas, password, nil)
+}
+
+// StartTLSGroup is StartGroup with TLS. Its sentinels need the same in their options.
+func StartTLSGroup(t T, name string, replicas int, password string, secure *TLS) *Group {
+	t.Helper()
+	master := StartRedis(t, ServerOptions{Password: password, Args: replicationArgs(password), TLS: secure})
 	g := &Group{Name: name, Servers: []*Server{master}}
 	for range replicas {
 		args := append(replicationArgs(password), "--replicaof", master.Addr.Host, strconv.Itoa(master.Addr.Port))
-		g.Servers = append(g.Servers, StartRedis(t, ServerOptions{Password: password, Args: args}))
+		g.Servers = append(g.Servers, StartRedis(t, ServerOptions{Password: password, Args: args, TLS: secure}))
 	}
 	for _, replica := range g.Servers[1:] {
 		replica.AwaitSync()
@@ -44,6 +50,7 @@ type SentinelOptions struct {
 	Count     int           // a majority of them is the quorum
 	Password  string        // their own
 	DownAfter time.Duration // a second if zero
+	TLS       *TLS
 }
 
 // StartSentinels waits until each sentinel knows the others and every replica.
@@ -54,8 +61,8 @@ func StartSentinels(t T, o SentinelOptions, groups ...*Group) *Sentinels {
 	for range o.Count {
 		addr, path := TCP(t), filepath.Join(Dir(t), "sentinel.conf")
 		Check(t, os.WriteFile(path, []byte(sentinelConfig(addr, o, groups)), 0o600))
-		command := Command{Program: "redis-server", Args: []string{path, "--sentinel"}}
-		node := &Server{Addr: addr, command: command, password: o.Password, ping: Request("PING")}
+		command := Command{Program: "redis-server", Args: append([]string{path, "--sentinel"}, o.TLS.redisArgs(addr)...)}
+		node := &Server{Addr: addr, command: command, password: o.Password, ping: Request("PING"), tls: o.TLS}
 		node.start(t)
 		s.Nodes = append(s.Nodes, node)
 	}

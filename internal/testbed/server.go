@@ -18,6 +18,7 @@ type Server struct {
 	command  Command
 	password string
 	ping     string
+	tls      *TLS
 }
 
 // ServerOptions adjusts a server. The zero value is a volatile one on a free
@@ -28,6 +29,7 @@ type ServerOptions struct {
 	Durable  bool   // Redis only: acknowledged writes survive Kill
 	Args     []string
 	Wrapper  Wrapper
+	TLS      *TLS
 }
 
 func orFreePort(t T, addr Addr) Addr {
@@ -54,8 +56,9 @@ func StartRedis(t T, o ServerOptions) *Server {
 	if o.Durable {
 		args = append(args, "--appendonly", "yes", "--appendfsync", "always")
 	}
+	args = append(args, o.TLS.redisArgs(addr)...)
 	command := Command{Program: "redis-server", Args: append(args, o.Args...), Wrapper: o.Wrapper}
-	s := &Server{Addr: addr, command: command, password: o.Password, ping: Request("PING")}
+	s := &Server{Addr: addr, command: command, password: o.Password, ping: Request("PING"), tls: o.TLS}
 	s.start(t)
 	return s
 }
@@ -73,8 +76,9 @@ func StartMemcached(t T, o ServerOptions) *Server {
 	if os.Geteuid() == 0 {
 		args = append(args, "-u", "root") // it refuses to guess
 	}
+	args = append(args, o.TLS.memcachedArgs()...)
 	command := Command{Program: "memcached", Args: append(args, o.Args...), Wrapper: o.Wrapper}
-	s := &Server{Addr: addr, command: command, ping: "version\r\n"}
+	s := &Server{Addr: addr, command: command, ping: "version\r\n", tls: o.TLS}
 	s.start(t)
 	return s
 }
@@ -97,6 +101,7 @@ func (s *Server) serves() bool {
 	if err != nil {
 		return false
 	}
+	conn = s.tls.secure(conn)
 	defer conn.Close()
 	_ = conn.SetDeadline(time.Now().Add(time.Second))
 	if _, err := io.WriteString(conn, s.ping); err != nil {
@@ -110,6 +115,8 @@ func (s *Server) serves() bool {
 func (s *Server) Dial() *Conn {
 	s.t.Helper()
 	c := Dial(s.t, s.Addr)
+	c.Socket = s.tls.secure(c.Socket)
+	c.Reader.Reset(c.Socket)
 	if s.password != "" {
 		c.Want(OK, "AUTH", s.password)
 	}

@@ -100,6 +100,7 @@ func (p *Pool) routeMember(m *member, now time.Duration) (reads bool) {
 	}
 	s.route.Replica, s.route.Rank, s.route.Identity = replica, max(m.firstSlot, 0), identity(m.ID)
 	s.route.aliases = aliases{m.host, m.IP, m.Hostname, strconv.Itoa(int(m.Port))}
+	s.route.tlsName = certificateName(m.host, m.Hostname)
 	s.replicas = nil
 	healthy := !m.Suspected && !m.absence.open
 	if owner {
@@ -173,6 +174,8 @@ type ClusterPeer struct {
 	IP      string // by which its peers know it; empty if it has never met one
 	Port    uint16
 	BusPort uint16
+
+	Hostname string // that it announces, if any
 }
 
 // ClusterNodes returns the known nodes in order of id, failed ones included.
@@ -186,7 +189,7 @@ func (p *Pool) ClusterNodes() []ClusterPeer {
 	var peers []ClusterPeer
 	for _, id := range slices.Sorted(maps.Keys(p.cluster.members)) {
 		if m := p.cluster.members[id]; m.host != "" {
-			peers = append(peers, ClusterPeer{id, m.host, m.IP, m.Port, m.BusPort})
+			peers = append(peers, ClusterPeer{id, m.host, m.IP, m.Port, m.BusPort, m.Hostname})
 		}
 	}
 	return peers

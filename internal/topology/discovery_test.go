@@ -65,7 +65,7 @@ func TestRealClusterThroughMigrationAndFailover(t *testing.T) {
 			t.Errorf("%s is not routed to its owner", key)
 		}
 	}
-	if want := (ClusterPeer{first.ID, "127.0.0.1", "127.0.0.1", uint16(first.Addr.Port), uint16(first.BusPort)}); !slices.Contains(p.ClusterNodes(), want) {
+	if want := (ClusterPeer{first.ID, "127.0.0.1", "127.0.0.1", uint16(first.Addr.Port), uint16(first.BusPort), ""}); !slices.Contains(p.ClusterNodes(), want) {
 		t.Errorf("nodes %v lack %v", p.ClusterNodes(), want)
 	}
 	awaitReaders(t, p, replica.Server)

@@ -2,6 +2,7 @@ package topology
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"net/netip"
 	"slices"
@@ -18,14 +19,27 @@ type target struct {
 	at       location // to look up otherwise
 	user     string
 	password config.Secret
+	tls      *tls.Config // nil for a plain connection
+	tlsID    string      // stands for tls, which every reload replaces
 }
 
 func routeTarget(t *Table, server int) target {
-	return target{addrs: t.Routes[server].Addrs, password: t.Config.RedisAuth}
+	cfg := t.Config
+	return target{addrs: t.Routes[server].Addrs, user: cfg.RedisUser, password: cfg.RedisAuth, tls: t.ServerTLS(server), tlsID: cfg.ServerTLSID}
+}
+
+// nodeTarget is a cluster's node or seed, whose certificate must name tlsName.
+func nodeTarget(cfg *config.Pool, at location, tlsName string) target {
+	return target{at: at, user: cfg.RedisUser, password: cfg.RedisAuth, tls: tlsFor(cfg, tlsName), tlsID: cfg.ServerTLSID}
+}
+
+func sentinelTarget(cfg *config.Pool, at location) target {
+	return target{at: at, user: cfg.SentinelUser, password: cfg.SentinelAuth, tls: tlsFor(cfg, at.host), tlsID: cfg.ServerTLSID}
 }
 
 func (t target) equal(other target) bool {
-	return slices.Equal(t.addrs, other.addrs) && t.at == other.at && t.user == other.user && t.password == other.password
+	return slices.Equal(t.addrs, other.addrs) && t.at == other.at && t.user == other.user && t.password == other.password &&
+		t.tlsID == other.tlsID
 }
 
 // dial connects to the first of t's addresses that accepts, and authenticates.
@@ -52,7 +66,7 @@ func (t target) dialAddr(ctx context.Context, addr Addr, shares int) (*redisconn
 		ctx, cancel = context.WithTimeout(ctx, time.Until(deadline)/time.Duration(shares))
 		defer cancel()
 	}
-	socket, err := redisconn.Dial(ctx, addr.Network(), addr.String())
+	socket, err := redisconn.Dial(ctx, addr.Network(), addr.String(), t.tls)
 	if err != nil {
 		return nil, err
 	}

@@ -3,6 +3,7 @@ package topology
 import (
 	"bufio"
 	"context"
+	"crypto/tls"
 	"errors"
 	"io"
 	"strings"
@@ -28,10 +29,10 @@ var redisNotReady = []string{"LOADING ", "BUSY ", "ERR max number of clients "}
 // probe returns nil if the server at addr answers a request. Connecting is not
 // enough, because the kernel accepts connections for a process that is frozen.
 // In a Sentinel pool the server must also have the role that replica says.
-func probe(ctx context.Context, cfg *config.Pool, addr Addr, replica bool) error {
+func probe(ctx context.Context, cfg *config.Pool, addr Addr, secure *tls.Config, replica bool) error {
 	ctx, cancel := context.WithTimeout(ctx, min(max(cfg.Timeout, minProbeTimeout), maxProbeTimeout))
 	defer cancel()
-	socket, err := redisconn.Dial(ctx, addr.Network(), addr.String())
+	socket, err := redisconn.Dial(ctx, addr.Network(), addr.String(), secure)
 	if err != nil {
 		return err
 	}
@@ -48,7 +49,7 @@ func probe(ctx context.Context, cfg *config.Pool, addr Addr, replica bool) error
 
 func probeRedis(ctx context.Context, conn *redisconn.Conn, cfg *config.Pool, replica bool) error {
 	conn.MaxReplyBytes = maxProbeReplyBytes
-	if err := unlessAlive(conn.Auth(ctx, "", string(cfg.RedisAuth))); err != nil {
+	if err := unlessAlive(conn.Auth(ctx, cfg.RedisUser, string(cfg.RedisAuth))); err != nil {
 		return err
 	}
 	if _, err := conn.Do(ctx, "PING"); err != nil || len(cfg.Sentinels) == 0 {

@@ -92,7 +92,7 @@ func TestProbeVerdicts(t *testing.T) {
 		if test.script[0] == auth {
 			cfg.RedisAuth = "hunter2"
 		}
-		err := probe(t.Context(), cfg, mock(t, "tcp", func(conn net.Conn) { converse(conn, test.script...) }), false)
+		err := probe(t.Context(), cfg, mock(t, "tcp", func(conn net.Conn) { converse(conn, test.script...) }), nil, false)
 		if (err == nil) != (test.want == alive) ||
 			err != nil && (!strings.Contains(err.Error(), test.want) || strings.Contains(err.Error(), "hunter2")) {
 			t.Errorf("%.80q: got %v, want %q", test.script, err, test.want)
@@ -102,7 +102,7 @@ func TestProbeVerdicts(t *testing.T) {
 
 func TestProbeGivesUpOnASilentServer(t *testing.T) {
 	addr := mock(t, "tcp", func(conn net.Conn) { _, _ = io.Copy(io.Discard, conn) })
-	if err := probe(t.Context(), &config.Pool{}, addr, false); !errors.Is(err, context.DeadlineExceeded) {
+	if err := probe(t.Context(), &config.Pool{}, addr, nil, false); !errors.Is(err, context.DeadlineExceeded) {
 		t.Errorf("got %v, want a passed deadline", err)
 	}
 }

@@ -2,6 +2,7 @@ package topology
 
 import (
 	"crypto/tls"
+	"net/netip"
 
 	"nuthatch/internal/config"
 )
@@ -36,4 +37,13 @@ func tlsFor(cfg *config.Pool, host string) *tls.Config {
 		return nil
 	}
 	return config.ForHost(cfg.ServerTLS, host)
+}
+
+// certificateName returns what a cluster node's certificate must name. One that
+// is dialled by IP address is known by the host name it announces, if it has one.
+func certificateName(dialled, announced string) string {
+	if _, err := netip.ParseAddr(dialled); err == nil && announced != "" {
+		return announced
+	}
+	return dialled
 }

@@ -147,7 +147,7 @@ func (w *watch) probeServer(ctx context.Context, server int) {
 	table := w.pool.Table()
 	route := &table.Routes[server]
 	for _, addr := range route.Addrs {
-		err := probe(ctx, table.Config, addr, route.Replica)
+		err := probe(ctx, table.Config, addr, table.ServerTLS(server), route.Replica)
 		if ctx.Err() != nil {
 			return
 		}

@@ -28,8 +28,9 @@ type clusterFollower struct {
 
 // A nodeLink is the connection to a node or a seed.
 type nodeLink struct {
-	at   location
-	busy atomic.Bool // a question is outstanding, and its goroutine owns the rest
+	at      location
+	tlsName string      // belongs to the follower
+	busy    atomic.Bool // a question is outstanding, and its goroutine owns the rest
 
 	link
 	endpoints   Endpoints
@@ -66,8 +67,9 @@ func (f *clusterFollower) refresh(ctx context.Context) {
 			continue
 		}
 		outstanding++
+		to := nodeTarget(cfg, n.at, n.tlsName)
 		f.asking.Go(func() {
-			err := f.ask(ctx, n, target{at: n.at, password: cfg.RedisAuth})
+			err := f.ask(ctx, n, to)
 			n.busy.Store(false)
 			results <- err
 		})
@@ -105,8 +107,10 @@ func (f *clusterFollower) conclude(ctx context.Context, results <-chan error, ou
 // time or with a seed if those are new, and closes the links to any others.
 func (f *clusterFollower) rotation(seeds []location) []*nodeLink {
 	var places []location
+	hostnames := map[location]string{}
 	for _, peer := range f.pool.ClusterNodes() {
-		places = append(places, location{host: peer.Host, port: peer.Port})
+		at := location{host: peer.Host, port: peer.Port}
+		places, hostnames[at] = append(places, at), peer.Hostname
 	}
 	var nodes []*nodeLink
 	listed := map[location]bool{}
@@ -116,6 +120,7 @@ func (f *clusterFollower) rotation(seeds []location) []*nodeLink {
 		}
 		if !listed[at] {
 			listed[at] = true
+			f.nodes[at].tlsName = certificateName(at.host, hostnames[at])
 			nodes = append(nodes, f.nodes[at])
 		}
 	}

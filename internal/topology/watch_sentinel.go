@@ -24,11 +24,9 @@ const (
 type sentinelFollower struct {
 	*watch
 
-	mu         sync.Mutex
-	configured []config.Server
-	password   config.Secret // and user, with which the sentinels were started
-	user       string
-	sentinels  map[location]*sentinel
+	mu        sync.Mutex
+	cfg       *config.Pool // of the last pollAll
+	sentinels map[location]*sentinel
 }
 
 // A sentinel's fields below poll are guarded by sentinelFollower.mu.
@@ -43,7 +41,7 @@ type sentinel struct {
 }
 
 func (w *watch) followSentinels(ctx context.Context) {
-	f := &sentinelFollower{watch: w, sentinels: map[location]*sentinel{}}
+	f := &sentinelFollower{watch: w, cfg: w.pool.Config(), sentinels: map[location]*sentinel{}}
 	for waitUntil(ctx, w.pool.RefreshDue, w.pool.refreshWake) {
 		w.pool.RefreshBegan(Now())
 		f.pollAll(ctx, w.pool.Config())
@@ -53,8 +51,8 @@ func (w *watch) followSentinels(ctx context.Context) {
 func (f *sentinelFollower) pollAll(ctx context.Context, cfg *config.Pool) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	changed := !slices.Equal(f.configured, cfg.Sentinels) || f.user != cfg.SentinelUser || f.password != cfg.SentinelAuth
-	f.configured, f.user, f.password = cfg.Sentinels, cfg.SentinelUser, cfg.SentinelAuth
+	changed := !slices.Equal(f.cfg.Sentinels, cfg.Sentinels) || !sentinelTarget(f.cfg, location{}).equal(sentinelTarget(cfg, location{}))
+	f.cfg = cfg
 	for at, s := range f.sentinels {
 		if changed || s.learnt && Now()-s.seenAt > learntSentinelLife {
 			if s.cancel != nil {
@@ -80,7 +78,7 @@ func (f *sentinelFollower) pollAll(ctx context.Context, cfg *config.Pool) {
 // enlist notes a sentinel, which the next pollAll starts on. The caller holds mu.
 func (f *sentinelFollower) enlist(at location, learnt bool) {
 	if f.sentinels[at] == nil && (!learnt || len(f.sentinels) < maxSentinels) {
-		f.sentinels[at] = &sentinel{target: target{at: at, user: f.user, password: f.password}, poll: newSignal(), learnt: learnt}
+		f.sentinels[at] = &sentinel{target: sentinelTarget(f.cfg, at), poll: newSignal(), learnt: learnt}
 	}
 	if s := f.sentinels[at]; s != nil {
 		s.seenAt = Now()

@@ -15,9 +15,10 @@ import (
 // A member is one line of CLUSTER NODES.
 type member struct {
 	clusterbus.Node
-	client string // host:port
-	flags  clusterbus.Flags
-	slots  clusterbus.Slots
+	client   string // host:port
+	hostname string // that it announces, if any
+	flags    clusterbus.Flags
+	slots    clusterbus.Slots
 }
 
 var listedFlags = map[string]clusterbus.Flags{
@@ -74,7 +75,10 @@ func parseMember(fields []string) (m member, err error) {
 		return m, errors.New("want a node id and seven more fields, as CLUSTER NODES prints them")
 	}
 	m.ID = fields[0]
-	address, _, _ := strings.Cut(fields[1], ",") // a hostname and more may follow
+	address, extras, _ := strings.Cut(fields[1], ",")
+	if hostname, _, _ := strings.Cut(extras, ","); !strings.Contains(hostname, "=") {
+		m.hostname = hostname
+	}
 	if m.client, m.Addr, err = splitAddress(address); err != nil {
 		return m, err
 	}

@@ -75,7 +75,7 @@ func discoverFromBus(ctx context.Context, o Options, addr string, asClient error
 }
 
 func pingOnce(ctx context.Context, o Options, bus string) (*clusterbus.Frame, error) {
-	link := clusterbus.Link{Node: clusterbus.Node{Addr: bus}, Timeout: o.Timeout}
+	link := o.link(clusterbus.Node{Addr: bus}, "")
 	defer link.Close()
 	pong, err := link.Ping(ctx)
 	if err != nil {
@@ -144,7 +144,7 @@ func fetchRoster(ctx context.Context, o Options, client string) (*roster, error)
 func clusterNodes(ctx context.Context, o Options, client string) (string, error) {
 	ctx, cancel := context.WithTimeout(ctx, o.Timeout)
 	defer cancel()
-	socket, err := redisconn.Dial(ctx, "tcp", client)
+	socket, err := redisconn.Dial(ctx, "tcp", client, o.TLS)
 	if err != nil {
 		return "", err
 	}

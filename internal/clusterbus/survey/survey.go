@@ -4,11 +4,15 @@ package survey
 
 import (
 	"context"
+	"crypto/tls"
+	"net"
 	"slices"
 	"sync"
 	"time"
 
 	"nuthatch/internal/clusterbus"
+	"nuthatch/internal/config"
+	"nuthatch/internal/redisconn"
 )
 
 // pongsPerLook is how many samples of a node's gossip make up its view. In a
@@ -24,6 +28,17 @@ type Options struct {
 	Timeout        time.Duration // for each exchange
 	Settle         time.Duration // between the two looks
 	MaxLagBytes    uint64        // 0: lag is shown but is never a finding
+
+	TLS *tls.Config // for client ports and the bus; nil: plain
+}
+
+// link returns a link to node, whose certificate must give hostname if that is
+// not empty, and otherwise the host that is dialled.
+func (o Options) link(node clusterbus.Node, hostname string) *clusterbus.Link {
+	dial := func(ctx context.Context, network, address string) (net.Conn, error) {
+		return redisconn.Dial(ctx, network, address, config.ForHost(o.TLS, hostname))
+	}
+	return &clusterbus.Link{Node: node, Timeout: o.Timeout, Dial: dial}
 }
 
 // Run surveys the cluster. It fails only if it cannot tell whom to ask.
@@ -49,7 +64,7 @@ func look(ctx context.Context, o Options, members *roster) *Report {
 	views := make([]*view, len(members.nodes))
 	var asking sync.WaitGroup
 	for i, m := range members.nodes {
-		asking.Go(func() { views[i] = ask(ctx, m, o.Timeout) })
+		asking.Go(func() { views[i] = ask(ctx, o, m) })
 	}
 	asking.Wait()
 	return newReport(members, views, o.MaxLagBytes)
@@ -64,12 +79,12 @@ type view struct {
 	err     error
 }
 
-func ask(ctx context.Context, m member, timeout time.Duration) *view {
+func ask(ctx context.Context, o Options, m member) *view {
 	v := &view{member: m, gossip: map[string]clusterbus.Gossip{}, skipped: m.reasonToSkip()}
 	if v.skipped != "" {
 		return v
 	}
-	link := clusterbus.Link{Node: m.Node, Timeout: timeout}
+	link := o.link(m.Node, m.hostname)
 	defer link.Close()
 	for i := 0; i < pongsPerLook && (i == 0 || pause(ctx, clusterbus.MinInterval)); i++ {
 		pong, err := link.Ping(ctx)
