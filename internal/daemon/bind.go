@@ -49,10 +49,12 @@ func without(listeners, others []*listener) []*listener {
 	return slices.DeleteFunc(slices.Clone(listeners), func(l *listener) bool { return slices.Contains(others, l) })
 }
 
-// findListener passes over a unix socket whose file was removed, since nobody can reach it.
+// reachable is false of a unix socket whose file was removed.
+func (l *listener) reachable() bool { return !l.closed && (l.where.Network != "unix" || l.hasFile()) }
+
 func findListener(listeners []*listener, where config.Listen) *listener {
 	for _, l := range listeners {
-		if l.where.Network == where.Network && l.where.Address == where.Address && (where.Network != "unix" || l.hasFile()) {
+		if l.where.Network == where.Network && l.where.Address == where.Address && l.reachable() {
 			return l
 		}
 	}
@@ -65,7 +67,7 @@ func findListener(listeners []*listener, where config.Listen) *listener {
 func listenBeside(closing []*listener, pool *config.Pool) (*listener, error) {
 	opts := socketOptionsOf(pool)
 	for _, l := range closing {
-		if l.where.Network == "tcp" && portOf(l.address) == portOf(pool.Listen.Address) {
+		if l.where.Network == "tcp" && !l.closed && portOf(l.address) == portOf(pool.Listen.Address) {
 			defer l.sharePort()()
 			opts.reusePort = true
 		}

@@ -24,7 +24,8 @@ type listener struct {
 
 	entry     fs.FileInfo // a unix socket's file as it was bound, else nil
 	umaskMode fs.FileMode // that file's permissions when none are configured
-	shared    bool        // with another process, whose file it is
+	closed    bool
+	shared    bool // with another process, whose file it is
 }
 
 type socketOptions struct {
@@ -65,7 +66,7 @@ func (l *listener) close() {
 	if !l.shared && l.hasFile() {
 		os.Remove(l.address)
 	}
-	l.entry = nil
+	l.entry, l.closed = nil, true
 	l.file.Close()
 }
 

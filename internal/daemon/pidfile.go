@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"strconv"
@@ -8,8 +9,15 @@ import (
 
 // writePIDFile writes in place, because the file may have been made for a user
 // who cannot write to its directory.
-func writePIDFile(path string) error {
-	if err := os.WriteFile(path, []byte(strconv.Itoa(os.Getpid())), 0o644); err != nil {
+func writePIDFile(path string, pid int) error {
+	// The file is cut after the write, so that nobody finds it empty during an upgrade.
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o644)
+	if err != nil {
+		return fmt.Errorf("pid file: %w", err)
+	}
+	size, err := file.WriteString(strconv.Itoa(pid))
+	_ = file.Truncate(int64(size)) // it may be a device, such as /dev/null
+	if err := errors.Join(err, file.Close()); err != nil {
 		return fmt.Errorf("pid file: %w", err)
 	}
 	return nil

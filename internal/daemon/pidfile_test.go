@@ -15,7 +15,7 @@ func TestPIDFileIsRemovedOnlyWhileItIsOurs(t *testing.T) {
 	_, err := os.Stat(path)
 	check(t, err)
 
-	check(t, writePIDFile(path))
+	check(t, writePIDFile(path, os.Getpid()))
 	removePIDFile(path)
 	if _, err := os.Stat(path); !errors.Is(err, fs.ErrNotExist) {
 		t.Errorf("our own pid file is still there (%v)", err)

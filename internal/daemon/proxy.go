@@ -13,6 +13,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"nuthatch/internal/admin"
 	"nuthatch/internal/buffer"
 	"nuthatch/internal/config"
 	"nuthatch/internal/engine"
@@ -27,6 +28,7 @@ type Options struct {
 	MaxMemoryBytes int64
 	StatsAddress   string // host:port, or empty for no stats port
 	Version        string // what the stats port reports
+	Admin          admin.Options
 }
 
 // A Proxy serves the pools of one configuration at a time. Its methods belong
@@ -44,6 +46,8 @@ type Proxy struct {
 	listeners []*listener // indexed like cfg.Pools
 	acceptors map[*listener]*acceptor
 	services  []*service
+
+	adminToken config.Secret
 
 	pools    atomic.Pointer[[]Pool] // indexed like cfg.Pools
 	indexes  atomic.Int64           // how many pools the workers were ever given
@@ -77,6 +81,9 @@ func prepare(cfg *config.Config, opts Options, log *slog.Logger, inherited []*li
 	p.started = time.Now()
 	p.reloads.lastOK = p.started
 
+	if p.adminToken, err = adminToken(opts.Admin); err != nil {
+		return nil, err
+	}
 	// Binding comes first, so that a start that fails on a taken address has dialled no server.
 	if p.listeners, err = bindPools(cfg, inherited); err != nil {
 		return nil, err
@@ -106,7 +113,7 @@ func (p *Proxy) startWorkers() (err error) {
 
 	workers := make([]*proxy.Worker, p.opts.Workers)
 	for i := range workers {
-		workers[i] = proxy.NewWorker(proxy.Options{Index: i, Pools: shared, Budget: p.budget, Log: p.log, Seed: rand.Uint64()})
+		workers[i] = proxy.NewWorker(proxy.Options{Index: i, Pools: shared, Budget: p.budget, Log: p.log, Seed: rand.Uint64(), Sample: p.opts.Admin.Address != ""})
 	}
 	if p.group, err = engine.Start(p.engine, workers); err != nil {
 		p.monitor.Stop()
@@ -117,9 +124,12 @@ func (p *Proxy) startWorkers() (err error) {
 
 // open accepts clients and serves the other ports, wherever that is not under way.
 func (p *Proxy) open() {
-	p.reserved.Store(int64(reservedDescriptors(p.cfg, p.opts.Workers)))
+	p.reserved.Store(int64(reservedDescriptors(p.cfg, p.opts.Workers) + p.adminDescriptors()))
 	for i, pool := range p.Pools() {
 		l, cfg := p.listeners[i], p.cfg.Pools[i]
+		if l.closed {
+			continue
+		}
 		if err := l.tune(cfg.Listen.Mode, socketOptionsOf(cfg)); err != nil {
 			p.log.Warn("cannot change the listener", "pool", cfg.Name, "address", l.address, "error", err.Error())
 		}

@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"context"
 	"os"
 	"time"
 
@@ -13,32 +12,46 @@ import (
 // MaxMemoryBytes may be zero, which fits them to the machine.
 type Process struct {
 	Options
-	ConfigFile   string
-	LogFile      string // empty for standard error
-	PIDFile      string // empty for none
-	Verbosity    int
-	DrainTimeout time.Duration
-	Detach       bool // run in the background
+	ConfigFile     string
+	LogFile        string // empty for standard error
+	PIDFile        string // empty for none
+	Verbosity      int
+	LogFormat      logging.Format
+	DrainTimeout   time.Duration
+	UpgradeTimeout time.Duration // how long clients that cannot move yet stay with the old process
+	Watch          bool          // reload when a file of the configuration changes
+	Detach         bool          // run in the background
 }
 
 // Run serves until a signal ends the proxy or, with Detach, returns as soon as
 // a background process serves. An error means that the start failed.
 func Run(p Process) error {
+	previous, program, err := meetPredecessor()
+	if err != nil {
+		return err
+	}
+	if previous != nil { // which is in the background already, if it should be
+		if err = p.run(program, previous, func() {}); err != nil {
+			previous.failed(err)
+		}
+		return err
+	}
+	// The path is found now, while it still leads to this program. Without it only upgrades fail.
+	program, _ = ownPath()
 	if !p.Detach {
-		return p.run(func() {})
+		return p.run(program, nil, func() {})
 	}
 	parent := waitingParent()
 	if parent == nil {
 		return detach()
 	}
-	err := p.run(parent.started)
-	if err != nil {
+	if err = p.run(program, nil, parent.started); err != nil {
 		parent.failed(err)
 	}
 	return err
 }
 
-func (p Process) run(started func()) error {
+func (p Process) run(program string, previous *predecessor, started func()) error {
 	// Signals are caught from the outset, so that an early one cannot skip the clean-up.
 	signals := catchSignals()
 	log, err := p.openLog()
@@ -47,15 +60,18 @@ func (p Process) run(started func()) error {
 	}
 	defer log.Close()
 
-	proxy, err := p.start(log)
-	if err != nil {
+	s := &supervisor{
+		Process: p, log: log, signals: signals, systemd: notifier{log.Logger},
+		watcher: newWatcher(p.ConfigFile), program: program, previous: previous,
+	}
+	if err := s.start(); err != nil {
 		if p.LogFile != "" { // the caller tells standard error
 			log.Error("start failed", "error", err.Error())
 		}
 		return err
 	}
 	started()
-	p.serve(proxy, signals, log)
+	s.serve()
 	if p.PIDFile != "" {
 		removePIDFile(p.PIDFile)
 	}
@@ -65,59 +81,48 @@ func (p Process) run(started func()) error {
 
 func (p Process) openLog() (*logging.Log, error) {
 	if p.LogFile == "" {
-		return logging.New(os.Stderr, p.Verbosity), nil
+		return p.LogFormat.New(os.Stderr, p.Verbosity), nil
 	}
-	return logging.Open(p.LogFile, p.Verbosity)
+	return p.LogFormat.Open(p.LogFile, p.Verbosity)
 }
 
-func (p Process) start(log *logging.Log) (*Proxy, error) {
-	cfg, err := config.Load(p.ConfigFile)
+func (s *supervisor) start() error {
+	s.watcher.loading()
+	cfg, err := config.Load(s.ConfigFile)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	for _, warning := range cfg.Warnings {
-		log.Warn("configuration", "warning", warning)
+	s.watcher.follow(cfg.Files)
+	s.logWarnings(cfg)
+	opts := PrepareRuntime(s.Options)
+	if s.previous != nil {
+		s.proxy, err = s.previous.takeOver(cfg, opts, s.log.Logger)
+	} else {
+		err = s.startAfresh(cfg, opts)
 	}
-	opts := PrepareRuntime(p.Options)
-	proxy, err := Start(cfg, opts, log.Logger)
 	if err != nil {
-		return nil, err
-	}
-	// The pid file comes last, so that a failed start never overwrites that of a running proxy.
-	if p.PIDFile != "" {
-		if err := writePIDFile(p.PIDFile); err != nil {
-			proxy.Stop()
-			return nil, err
-		}
+		return err
 	}
 	for i, pool := range cfg.Pools {
-		log.Info("listening", "pool", pool.Name, "address", proxy.Address(i), "servers", len(pool.Servers))
+		s.log.Info("listening", "pool", pool.Name, "address", s.proxy.Address(i), "servers", len(pool.Servers))
 	}
-	log.Info("started", "engine", string(proxy.engine), "workers", opts.Workers,
+	s.log.Info("started", "engine", string(s.proxy.engine), "workers", opts.Workers,
 		"max_memory", config.FormatSize(opts.MaxMemoryBytes), "stats", opts.StatsAddress, "pid", os.Getpid())
-	return proxy, nil
+	return nil
 }
 
-// serve returns once a signal has stopped the proxy.
-func (p Process) serve(proxy *Proxy, signals <-chan os.Signal, log *logging.Log) {
-	ctx, cancel := context.WithCancel(context.Background())
-	defer cancel()
-	go releaseMemory(ctx, proxy.budget.Used)
-
-	received := awaitStop(ctx, signals, log)
-	log.Info("draining", "signal", signalName(received), "timeout", p.DrainTimeout)
-
-	secondSignal := make(chan os.Signal, 1)
-	go func() {
-		secondSignal <- awaitStop(ctx, signals, log)
-		cancel()
-	}()
-	drained := proxy.Drain(ctx, p.DrainTimeout)
-	cancel()
-	if received = <-secondSignal; received != nil {
-		log.Warn("drain cut short", "signal", signalName(received))
-	} else if !drained {
-		log.Warn("drain timed out", "timeout", p.DrainTimeout)
+// startAfresh also does what, in an upgrade, the old process sees to.
+func (s *supervisor) startAfresh(cfg *config.Config, opts Options) (err error) {
+	if s.proxy, err = Start(cfg, opts, s.log.Logger); err != nil {
+		return err
 	}
-	proxy.Stop()
+	// The pid file comes last, so that a failed start never overwrites that of a running proxy.
+	if s.PIDFile != "" {
+		if err := writePIDFile(s.PIDFile, os.Getpid()); err != nil {
+			s.proxy.Stop()
+			return err
+		}
+	}
+	s.systemd.ready()
+	return nil
 }

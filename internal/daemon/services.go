@@ -29,6 +29,7 @@ type service struct {
 func (p *Proxy) wantedServices() []*service {
 	return []*service{
 		{name: "stats port (set by -a and -s)", address: p.opts.StatsAddress, serve: p.serveStats},
+		{name: adminPort, address: p.opts.Admin.Address, serve: p.serveAdmin, outlastsDrain: true},
 	}
 }
 

@@ -20,25 +20,35 @@ func catchSignals() <-chan os.Signal {
 	return signals
 }
 
-// awaitStop acts on signals until one asks the proxy to stop, and returns that
-// one. It returns nil if ctx ends first.
-func awaitStop(ctx context.Context, signals <-chan os.Signal, log *logging.Log) os.Signal {
+func stops(received os.Signal) bool { return received == unix.SIGTERM || received == unix.SIGINT }
+
+// adjustLog reports whether the signal is one of those about the log.
+func adjustLog(log *logging.Log, received os.Signal) bool {
+	switch received {
+	case unix.SIGHUP:
+		reopenLog(log)
+	case unix.SIGTTIN:
+		log.AdjustVerbosity(+1)
+	case unix.SIGTTOU:
+		log.AdjustVerbosity(-1)
+	default:
+		return false
+	}
+	return true
+}
+
+// awaitStopSignal is for a proxy that is stopping already. It returns nil if ctx ends first.
+func awaitStopSignal(ctx context.Context, signals <-chan os.Signal, log *logging.Log) os.Signal {
 	for {
 		select {
 		case <-ctx.Done():
 			return nil
 		case received := <-signals:
-			switch received {
-			case unix.SIGTERM, unix.SIGINT:
+			if stops(received) {
 				return received
-			case unix.SIGHUP:
-				reopenLog(log)
-			case unix.SIGTTIN:
-				log.AdjustVerbosity(+1)
-			case unix.SIGTTOU:
-				log.AdjustVerbosity(-1)
-			default:
-				log.Info("signal ignored", "signal", signalName(received))
+			}
+			if !adjustLog(log, received) {
+				log.Info("signal ignored", "signal", signalName(received), "reason", "this process is stopping")
 			}
 		}
 	}

@@ -18,12 +18,14 @@ type Handoff struct {
 // when this worker has written its last byte, which for a subscriber is after
 // the messages that the new owner will not get.
 type Handover struct {
+	// Moves says whether the clients of a pool go. If it is nil, all do.
+	Moves func(pool int) bool
 	// Send takes the descriptor.
 	Send func(Handoff)
 	// Release says whether all that was owed was written. If not, the client's
 	// stream is cut short and the new owner must close it.
 	Release func(id uint64, whole bool)
-	// Done is called once, when the worker has no client left.
+	// Done, if set, is called once, when the worker has no client left.
 	Done func()
 }
 
@@ -72,15 +74,34 @@ type move struct {
 }
 
 // HandOver moves each client away as soon as it can be. With nil it stops that.
+// Calling it again retries the clients whose descriptor could not be duplicated.
 func (w *Worker) HandOver(h *Handover) {
 	w.handover, w.handedOver = h, nil
 	if h != nil {
 		w.handedOver = h.Done
 	}
 	for _, c := range w.clients {
+		if c.at(unable) {
+			c.move = nil
+		}
 		c.conn.touch()
 	}
 	w.checkDrained()
+}
+
+// Leaving counts the clients that the current Handover has yet to move.
+func (w *Worker) Leaving() (count int) {
+	for _, c := range w.clients {
+		if c.toMove() {
+			count++
+		}
+	}
+	return count
+}
+
+func (c *Client) toMove() bool {
+	h := c.conn.worker.handover
+	return h != nil && (h.Moves == nil || h.Moves(c.pool.index)) && c.conn.tls == nil && !c.inputEnded
 }
 
 // frozen reports whether a move keeps the client's requests from being served.
@@ -96,7 +117,7 @@ func (c *Client) reviewMove() {
 	}
 	mover, ok := c.session.(Mover)
 	readiness := MoveLater
-	if ok && c.conn.worker.handover != nil && c.conn.tls == nil && !c.inputEnded && !c.notReading {
+	if ok && c.toMove() && !c.notReading {
 		readiness = mover.PrepareMove()
 	}
 	if readiness == MoveLater {
