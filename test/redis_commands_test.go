@@ -173,7 +173,7 @@ func TestCommandsThatWouldHarmASharedBackendAreRefused(t *testing.T) {
 		c := p.dial()
 		for _, line := range []string{
 			"FLUSHALL", "FLUSHDB", "KEYS *", "SHUTDOWN", "CONFIG SET maxmemory 1", "MONITOR", "SYNC", "DEBUG SLEEP 1",
-			"SWAPDB 0 1", "SELECT 1", "CLIENT REPLY OFF", "CLIENT PAUSE 1000",
+			"SWAPDB 0 1", "WAIT 1 0", "SCRIPT DEBUG YES", "CLIENT REPLY OFF", "CLIENT PAUSE 1000",
 		} {
 			c.Send(line + "\r\n")
 			c.ExpectLine("-ERR ")

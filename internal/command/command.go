@@ -7,6 +7,7 @@
 package command
 
 //go:generate go run ./gen -o facts.go
+//go:generate go run ./gendoc ../../docs/commands.md
 
 // Args is a request's argument list. Arg(0) is the command's name, and Arg
 // lends its result for the length of the call that asked for it.

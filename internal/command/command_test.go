@@ -1,6 +1,7 @@
 package command
 
 import (
+	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -65,7 +66,7 @@ func TestLookup(t *testing.T) {
 
 func TestArity(t *testing.T) {
 	for name, want := range map[string][]int{
-		"get": {2}, "set": {3, 4, 5, 6}, "mset": {3, 5}, "del": {2, 3, 4, 5, 6}, "object|freq": {3}, "time": {1},
+		"get": {2}, "set": {3, 4, 5, 6}, "mset": {3, 4, 5, 6}, "del": {2, 3, 4, 5, 6}, "object|freq": {3}, "time": {1},
 	} {
 		for argc := range 7 {
 			if got := named(name).ArityOK(argc); got != slices.Contains(want, argc) {
@@ -77,13 +78,14 @@ func TestArity(t *testing.T) {
 
 func TestRoutes(t *testing.T) {
 	for route, names := range map[Route]string{
-		FirstKey: "get set xadd sort_ro georadius_ro restore expiretime",
-		Keys:     "eval evalsha_ro fcall rename msetnx bitop sort zunion lmpop object|encoding memory|usage xgroup|create",
-		Split:    "mget mset del unlink touch exists",
-		Keyless:  "command command|docs lolwut time",
-		Local:    "ping echo auth quit select",
-		Refused: "blpop xread xreadgroup wait multi watch subscribe spublish monitor debug pfdebug config|get client|reply " +
-			"hello reset move migrate swapdb keys scan flushall script|load function|load object restore-asking",
+		FirstKey:  "get set xadd georadius_ro restore expiretime move",
+		Keys:      "eval evalsha_ro fcall rename msetnx bitop sort sort_ro zunion lmpop object|encoding memory|usage xgroup|create",
+		Split:     "mget mset del unlink touch exists",
+		Keyless:   "command command|docs lolwut time",
+		Local:     "ping echo auth quit select multi watch subscribe spublish config|get hello reset scan script|load client|setinfo",
+		Blocks:    "blpop brpop brpoplpush blmove blmpop bzpopmin bzpopmax bzmpop xread xreadgroup",
+		Broadcast: "dbsize keys randomkey flushall function|load script|kill",
+		Refused:   "wait monitor debug pfdebug config|set client|reply client|kill script|debug migrate swapdb object restore-asking",
 	} {
 		for name := range strings.FieldsSeq(names) {
 			if got := named(name).Route; got != route {
@@ -93,9 +95,9 @@ func TestRoutes(t *testing.T) {
 	}
 	for name, want := range map[string]Command{
 		"mget": {Merge: MergeArray, KeyStep: 1}, "mset": {Merge: MergeOK, KeyStep: 2},
-		"exists": {Merge: MergeSum, KeyStep: 1}, "select": {ID: Select}, "get": {},
+		"exists": {Merge: MergeSum, KeyStep: 1}, "dbsize": {Merge: MergeSum}, "get": {},
 	} {
-		if c := named(name); c.Merge != want.Merge || c.KeyStep != want.KeyStep || c.ID != want.ID {
+		if c := named(name); c.Merge != want.Merge || c.KeyStep != want.KeyStep {
 			t.Errorf("%s: got %+v", name, *c)
 		}
 	}
@@ -106,16 +108,22 @@ func TestEveryCommandIsDecided(t *testing.T) {
 		if (c.Route == Refused) != (c.Refusal != "") {
 			t.Errorf("%s is neither routed nor refused with a reason: add it to policy.go", c.Name)
 		}
-		if c.Route != Refused && c.Flags&(Blocking|Admin|PubSub) != 0 {
+		if c.Flags&Blocking != 0 && c.Route != Blocks {
+			t.Errorf("%s would block a shared connection", c.Name)
+		}
+		parent, _, _ := strings.Cut(c.Name, "|")
+		changesConnection := slices.Contains(strings.Fields(`asking auth client discard exec hello monitor multi psync quit
+			readonly readwrite replconf reset select sync unwatch wait watch`), parent) && c.Name != "client|help"
+		if c.Route != Refused && c.Route != Local && (changesConnection || c.Flags&(Admin|PubSub) != 0) {
 			t.Errorf("%s is not safe on a shared connection", c.Name)
 		}
 	}
 }
 
 func TestPolicyNamesRealCommands(t *testing.T) {
-	names := slices.Clone(keyless)
-	for name := range refusals {
-		names = append(names, name)
+	names := slices.Concat(keyless, local, slices.Collect(maps.Keys(refusals)), slices.Collect(maps.Keys(broadcast)))
+	for _, flagged := range policyFlags {
+		names = append(names, strings.Fields(flagged)...)
 	}
 	for _, name := range names {
 		if named(name) == nil {
@@ -156,6 +164,22 @@ func TestKeysOfMalformedRequests(t *testing.T) {
 	} {
 		if got := strings.Join(keysOf(strings.Fields(request)), " "); got != want {
 			t.Errorf("%s: got keys %q, want %q", request, got, want)
+		}
+	}
+}
+
+func TestMayBlock(t *testing.T) {
+	for request, want := range map[string]bool{
+		"blpop a 0":                                            true,
+		"xread count 1 BLOCK 0 streams a $":                    true,
+		"xread block\x00x 0 streams a $":                       true,
+		"xreadgroup group streams streams block 0 streams a >": true,
+		"xread streams block 0":                                false,
+		"xreadgroup group block block streams a >":             false,
+	} {
+		words := strings.Fields(request)
+		if got := named(words[0]).MayBlock(newArgs(words)); got != want {
+			t.Errorf("%q: MayBlock = %v", request, got)
 		}
 	}
 }

@@ -82,12 +82,12 @@ func appendSortDestination(dst []int, args Args, first int) []int {
 	destination := 0
 	for i := first; i+1 < args.Len(); i++ {
 		switch arg := args.Arg(i); {
-		case IsWord(arg, "store"):
+		case isOption(arg, "store"):
 			i++
 			destination = i
-		case IsWord(arg, "by"), IsWord(arg, "get"):
+		case isOption(arg, "by"), isOption(arg, "get"):
 			i++
-		case IsWord(arg, "limit"):
+		case isOption(arg, "limit"):
 			i += 2
 		}
 	}
@@ -105,11 +105,11 @@ func (c *Command) AppendPatterns(dst []int, args Args) []int {
 	}
 	for i := 2; i+1 < args.Len(); i++ {
 		switch arg := args.Arg(i); {
-		case IsWord(arg, "by"), IsWord(arg, "get"):
+		case isOption(arg, "by"), isOption(arg, "get"):
 			if i++; bytes.IndexByte(args.Arg(i), '*') >= 0 {
 				dst = append(dst, i)
 			}
-		case IsWord(arg, "store"):
+		case isOption(arg, "store"):
 			i++
 		}
 	}
@@ -122,18 +122,31 @@ func (c *Command) MayBlock(args Args) bool {
 	if c.keys[0].kind != streamOptions {
 		return true
 	}
-	for i := 1; i < args.Len() && !IsWord(args.Arg(i), "streams"); i++ {
-		if IsWord(args.Arg(i), "block") {
+	for i := 1; i < args.Len(); i++ {
+		switch arg := args.Arg(i); {
+		case isOption(arg, "block"):
 			return true
+		case isOption(arg, "streams"):
+			return false
+		case isOption(arg, "group"):
+			i += 2 // a group or a consumer can have any name
 		}
 	}
 	return false
 }
 
+// isOption is IsWord for a command's options, which the server reads only up to a NUL.
+func isOption(arg []byte, word string) bool {
+	if len(arg) > len(word) && arg[len(word)] == 0 {
+		arg = arg[:len(word)]
+	}
+	return IsWord(arg, word)
+}
+
 // appendGeoDestinations finds every STORE and STOREDIST key of the GEORADIUS commands.
 func appendGeoDestinations(dst []int, args Args, first int) []int {
 	for i := first; i+1 < args.Len(); i++ {
-		if arg := args.Arg(i); IsWord(arg, "store") || IsWord(arg, "storedist") {
+		if arg := args.Arg(i); isOption(arg, "store") || isOption(arg, "storedist") {
 			i++
 			dst = append(dst, i)
 		}
@@ -145,9 +158,9 @@ func appendGeoDestinations(dst []int, args Args, first int) []int {
 func appendStreams(dst []int, args Args, first int) []int {
 	for i := first; i < args.Len(); i++ {
 		switch arg := args.Arg(i); {
-		case IsWord(arg, "streams"):
+		case isOption(arg, "streams"):
 			return appendRun(dst, i+1, i+1+(args.Len()-i-1)/2, 1)
-		case IsWord(arg, "group"):
+		case isOption(arg, "group"):
 			i += 2
 		}
 	}
@@ -164,11 +177,11 @@ func appendMigrated(dst []int, args Args, key int) []int {
 	}
 	for i := key + 3; i < args.Len(); i++ { // past the database and the timeout
 		switch arg := args.Arg(i); {
-		case IsWord(arg, "keys"):
+		case isOption(arg, "keys"):
 			return appendRun(dst, i+1, args.Len(), 1)
-		case IsWord(arg, "auth"):
+		case isOption(arg, "auth"):
 			i++
-		case IsWord(arg, "auth2"):
+		case isOption(arg, "auth2"):
 			i += 2
 		}
 	}

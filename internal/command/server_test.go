@@ -32,8 +32,8 @@ func release(t *testing.T, version string) []int {
 	return []int{major, minor}
 }
 
-// A later release's additions are listed without failing: the proxy calls them
-// unknown, which is safe, and the suite has to pass on whatever Redis is installed.
+// A later release's additions are listed without failing: the proxy learns or
+// refuses them at run time, and the suite has to pass on whatever Redis is installed.
 func TestTableCoversTheServer(t *testing.T) {
 	server := startServer(t)
 	version, err := server.Version()
@@ -162,6 +162,8 @@ func TestKeysThatTheServerReallyUses(t *testing.T) {
 	for _, c := range []struct{ setup, request, keys string }{
 		{"RPUSH a 1", "SORT a STORE STORE ALPHA", "a STORE"},
 		{"RPUSH a 1", "SORT a STORE GET STORE d", "a d"},
+		{"RPUSH a 1", "SORT a STORE\x00x d", "a d"},
+		{"XADD a 1 f v", "XREAD STREAMS\x00 a 0", "a"},
 		{"GEOADD a 0 0 x", "GEORADIUS a 0 0 1 km STORE d STORE e", "a d e"},
 		{"GEOADD a 0 0 x", "GEORADIUS a 0 0 1 km STORE STOREDIST ASC", "a STOREDIST"},
 		{"XGROUP CREATE a STREAMS 0 MKSTREAM", "XREADGROUP COUNT 1 GROUP STREAMS c STREAMS a >", "a"},

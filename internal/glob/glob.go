@@ -5,6 +5,9 @@ package glob
 // for one, [...] for one of a set (with ranges, and ^ for its complement), and a
 // backslash makes the next byte plain. It takes at most len(pattern) × len(name) steps.
 func Match[P, N ~string | ~[]byte](pattern P, name N) bool {
+	if len(name) == 0 {
+		return len(pattern) == 0 // in Redis not even a star matches it
+	}
 	p, n := 0, 0
 	star, starAt := -1, 0 // the pattern after the last *, and where in name that was tried
 	for n < len(name) {

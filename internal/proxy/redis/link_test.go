@@ -74,7 +74,7 @@ func TestARefusedSelectLeavesDatabaseZeroAndWarnsOnce(t *testing.T) {
 func TestAFailedGreetingLetsNoRequestThrough(t *testing.T) {
 	for name, test := range map[string]struct{ setting, reply, want string }{
 		"refused": {strictly, "-ERR DB index is out of range\r\n",
-			"-ERR server refused SELECT of redis_db: ERR DB index is out of range\r\n"},
+			"-ERR server refused SELECT: ERR DB index is out of range\r\n"},
 		"busy":     {"", "-BUSY script\r\n", "-ERR server is not ready: BUSY script\r\n"},
 		"loading":  {"", "-LOADING data\r\n", "-ERR server is not ready: LOADING data\r\n"},
 		"full":     {"", "-ERR max number of clients reached\r\n", "-ERR server is not ready: ERR max number of clients reached\r\n"},

@@ -3,6 +3,7 @@ package redis_test
 import (
 	"strings"
 	"testing"
+	"time"
 
 	"nuthatch/internal/proxy/proxytest"
 )
@@ -52,16 +53,37 @@ func TestCommandsThatNeedNoServer(t *testing.T) {
 		{`ECHO ""`, bulk("")},
 		{"SELECT 0", ok},
 		{"SELECT 3", ok},
-		{"SELECT 1", "-ERR DB index is out of range\r\n"},
 		{"SELECT x", "-ERR value is not an integer or out of range\r\n"},
 		{"GET", "-ERR wrong number of arguments for 'get' command\r\n"},
-		{"MSET {a} 1 {b}", "-ERR wrong number of arguments for 'mset' command\r\n"},
-		{`nope "a\r\n+OK" b`, "-ERR unknown command 'nope', with args beginning with: 'a  +OK' 'b' \r\n"},
-		{"object nope", "-ERR unknown subcommand 'nope'. Try OBJECT HELP.\r\n"},
+		{"client nope", "-ERR unknown subcommand 'nope'. Try CLIENT HELP.\r\n"},
 		{"SHUTDOWN", "-ERR 'shutdown' is not supported by this proxy: it administers one server, so send it to that server\r\n"},
 		{"AUTH x", "-ERR AUTH <password> called without any password configured for the default user. " +
 			"Are you sure your configuration is correct?\r\n"},
 	})
+}
+
+func TestCommandsAreAnsweredWhenNoServerTellsItsFacts(t *testing.T) {
+	for request, reply := range map[string]string{
+		"SELECT 15":         ok,
+		"SELECT 16":         "-ERR DB index is out of range\r\n",
+		`nope "a\r\n+OK" b`: "-ERR unknown command 'nope', with args beginning with: 'a  +OK' 'b' \r\n",
+		"object nope":       "-ERR unknown subcommand 'nope'. Try OBJECT HELP.\r\n",
+		"CONFIG GET save":   "*0\r\n",
+	} {
+		p := proxytest.Redis(t)
+		client := p.Client()
+		client.Send(request + "\r\nPING\r\n")
+		client.ExpectNothing()
+		p.Advance(time.Second)
+		client.Expect(reply + "+PONG\r\n")
+	}
+}
+
+func TestAnMSETWithoutItsLastValueIsNotSplit(t *testing.T) {
+	client, a, b := connected(t)
+	client.Send(commands("MSET {a} 1 {b}"))
+	a.Expect(commands("MSET {a} 1 {b}"))
+	b.ExpectNothing()
 }
 
 func TestInlineCommandsAreForwardedAsArrays(t *testing.T) {

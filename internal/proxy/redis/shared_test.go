@@ -1,0 +1,69 @@
+package redis_test
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"nuthatch/internal/command"
+	"nuthatch/internal/proxy/proxytest"
+)
+
+func TestEveryRefusalGivesItsReasonAndReachesNoServer(t *testing.T) {
+	client, a, b := connected(t)
+	for _, cmd := range command.All() {
+		if cmd.Route != command.Refused || cmd.HasSubcommands() {
+			continue
+		}
+		words := strings.Split(cmd.Name, "|")
+		for !cmd.ArityOK(len(words)) {
+			words = append(words, "{a}")
+		}
+		client.Send(array(words...))
+		client.Expect("-ERR '" + cmd.Name + "' is not supported by this proxy: " + cmd.Refusal + "\r\n")
+	}
+	a.ExpectNothing()
+	b.ExpectNothing()
+}
+
+func TestWhatHoldsOrChangesAConnectionGetsOneOfItsOwn(t *testing.T) {
+	for _, request := range []string{
+		"BLPOP {a} 0", "BRPOP {a}1 {a}2 0", "BRPOPLPUSH {a}1 {a}2 0", "BLMOVE {a}1 {a}2 LEFT LEFT 0", "BLMPOP 0 1 {a} LEFT",
+		"BZPOPMIN {a} 0", "BZPOPMAX {a} 0", "BZMPOP 0 1 {a} MIN", "XREAD BLOCK 0 STREAMS {a} $",
+		"XREAD BLOCK\x00 0 STREAMS\x00 {a} $", "XREADGROUP GROUP streams c BLOCK 0 STREAMS {a} >",
+		"WATCH {a}", "SUBSCRIBE news", "PSUBSCRIBE *", "SSUBSCRIBE news",
+		"SELECT 1;GET {a}", "HELLO 3;GET {a}",
+	} {
+		t.Run(request, func(t *testing.T) {
+			p := proxytest.Redis(t, "preconnect: true")
+			a, b := p.Server("a").Accept(), p.Server("b").Accept()
+			client := p.Client()
+			client.Send(commands(strings.Split(request, ";")...))
+			p.Advance(time.Second)
+			client.Take()
+			p.Server("a").Dialed()
+			if strings.Contains(request, "SUBSCRIBE") {
+				p.Server("b").Dialed()
+			}
+			a.ExpectNothing()
+			b.ExpectNothing()
+
+			other := p.Client()
+			other.Send(getA)
+			a.Expect(getA)
+			a.Send(null)
+			other.Expect(null)
+		})
+	}
+}
+
+func TestATransactionReachesASharedBackendOnlyWhole(t *testing.T) {
+	client, a, _ := connected(t)
+	client.Send(commands("MULTI", "BLPOP {a} 0"))
+	client.Expect(ok + "+QUEUED\r\n")
+	a.ExpectNothing()
+	client.Send(commands("EXEC"))
+	a.Expect(commands("MULTI", "BLPOP {a} 0", "EXEC"))
+	a.Send(ok + "+QUEUED\r\n*1\r\n*-1\r\n")
+	client.Expect("*1\r\n*-1\r\n")
+}
