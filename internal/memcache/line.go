@@ -32,8 +32,7 @@ const (
 	replyTooManyKeys = "CLIENT_ERROR too many keys in one request\r\n"
 	replyLongLine    = "CLIENT_ERROR line too long\r\n"
 	replyLongGat     = "CLIENT_ERROR line too long: gat and gats take at most 2048 bytes\r\n"
-	replyBinary      = "CLIENT_ERROR the binary protocol is not supported, use the text protocol\r\n"
-	replyHTTP        = "CLIENT_ERROR this port speaks the memcached text protocol, not HTTP\r\n"
+	replyHTTP        = "CLIENT_ERROR this port speaks the memcached protocols, not HTTP\r\n"
 )
 
 // words holds the arguments of a command other than a retrieval.
@@ -66,6 +65,10 @@ func (r *Request) parseLine(line []byte, maxKeys int) {
 		r.Error = r.parseRetrieval(rest, maxKeys)
 		return
 	}
+	if r.Op.Meta() {
+		r.Error = r.parseMeta(rest)
+		return
+	}
 	var args words
 	args.split(rest)
 	switch r.Op {
@@ -81,7 +84,13 @@ func (r *Request) parseLine(line []byte, maxKeys int) {
 		r.Error = r.parseDelete(&args)
 	case OpVerbosity:
 		r.Error = r.parseVerbosity(&args)
-	default: // version and quit ignore their arguments
+	case OpFlushAll:
+		r.Error = r.parseFlush(&args)
+	case OpStats:
+		r.Error = r.parseStats(args.at[0])
+	case OpMetaDebug:
+		r.Error = r.parseMetaDebug(&args)
+	default: // version, quit and mn ignore their arguments
 	}
 }
 
@@ -222,12 +231,37 @@ func (r *Request) parseVerbosity(args *words) string {
 	return ""
 }
 
+// parseFlush takes "[delay] [noreply]".
+func (r *Request) parseFlush(args *words) string {
+	if args.count > 2 {
+		return replyError
+	}
+	r.NoReply = args.endInNoReply()
+	if args.count == 0 || args.count == 1 && r.NoReply {
+		return ""
+	}
+	delay, ok := parseInt32(args.at[0])
+	if !ok {
+		return replyBadExpiry
+	}
+	r.expiry = max(delay, 0)
+	return ""
+}
+
+func (r *Request) parseStats(name []byte) string {
+	switch r.Report = lookupReport(name); r.Report {
+	case reportUnknown:
+		return replyError
+	case reportOfOneServer:
+		return "CLIENT_ERROR " + textOneServer + crlf
+	default:
+		return ""
+	}
+}
+
 // parseUnsupported reads just enough of any other line to keep the client's stream in step.
 func (r *Request) parseUnsupported(name []byte, args *words) string {
-	switch string(name) {
-	case "ms":
-		r.blockBytes, _ = parseBlockBytes(args.at[1])
-	case "flush_all", "cache_memlimit":
+	if string(name) == "cache_memlimit" {
 		r.NoReply = args.count <= 2 && args.endInNoReply()
 	}
 	// As in memcached, a web page must not be able to run commands through a request's body.

@@ -31,6 +31,7 @@ var (
 type ReplyScanner struct {
 	left int // the rest of a value, with its CRLF
 	held int // how much of a line that spans reads is in line
+	meta MetaReply
 	line [maxReplyLine]byte
 }
 
@@ -42,6 +43,7 @@ func (s *ReplyScanner) Scan(data []byte, op Op) (n int, done bool, err error) {
 		var used int
 		if s.left > 0 {
 			used, err = s.scanValue(data[n:])
+			done = err == nil && s.left == 0 && op.Meta()
 		} else {
 			used, done, err = s.scanLine(data[n:], op)
 		}
@@ -81,6 +83,13 @@ func (s *ReplyScanner) scanLine(data []byte, op Op) (n int, done bool, err error
 		s.left = v.valueBytes + len(crlf)
 		return n, false, nil
 	}
+	if op.Meta() {
+		done, err = s.scanMetaLine(line, op)
+		return n, done, err
+	}
+	if op == OpStats && bytes.HasPrefix(line, []byte(statPrefix)) && bytes.HasSuffix(line, []byte(crlf)) {
+		return n, false, nil
+	}
 	if err := checkLastLine(line, op); err != nil {
 		return 0, false, err
 	}
@@ -108,7 +117,11 @@ func checkLastLine(line []byte, op Op) error {
 func answers(text []byte, op Op) bool {
 	switch string(text) {
 	case "END":
-		return op.Retrieval()
+		return op.Retrieval() || op == OpStats
+	case "RESET":
+		return op == OpStats
+	case "EN":
+		return op == OpMetaDebug
 	case "STORED", "NOT_STORED":
 		return op.Storage()
 	case "EXISTS":
@@ -120,13 +133,13 @@ func answers(text []byte, op Op) bool {
 	case "TOUCHED":
 		return op == OpTouch
 	case "OK":
-		return op == OpVerbosity
+		return op == OpVerbosity || op == OpFlushAll
 	}
 	if op == OpIncr || op == OpDecr {
 		_, rest, ok := cutDigits(text)
 		return ok && len(skipSpaces(rest)) == 0 // the protocol lets a server pad a number that shrank
 	}
-	return op == OpVersion && bytes.HasPrefix(text, []byte("VERSION "))
+	return op == OpVersion && bytes.HasPrefix(text, []byte("VERSION ")) || op == OpMetaDebug && bytes.HasPrefix(text, []byte("ME "))
 }
 
 // ParseValueLine reads the VALUE line that data starts with; ok is false if it

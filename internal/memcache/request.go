@@ -11,14 +11,17 @@ type Request struct {
 	NoReply bool   // the client wants no reply, not even an error
 	Error   string // if not empty: the reply, with its CRLF, and nothing is forwarded
 
-	Key      []byte // the first key; nil for version, verbosity and quit
+	Key      []byte // the first key; nil if the command has none
 	Keys     []byte // retrievals: every key, with one or more spaces between them; see NextKey
 	KeyCount int    // retrievals: 1 or more
 	Data     []byte // storage: the data block with its CRLF
 
-	// StaleKey is the key of a set that was refused for its size. memcached
+	Report Report // stats: which
+	Meta   Meta   // meta commands
+
+	// StaleKey is the key of a set or ms that was refused for its size. memcached
 	// drops the old value then, lest it outlive its replacement, and the caller
-	// should delete it likewise. It is valid until the next Scan.
+	// should send Removal likewise. It is valid until the next Scan.
 	StaleKey []byte
 
 	flags      uint32
@@ -29,7 +32,7 @@ type Request struct {
 }
 
 // AppendLine appends the line that forwards a request other than a retrieval,
-// with CRLF and without noreply. A storage command's Data must follow it.
+// with CRLF and without noreply or q. A storage command's Data must follow it.
 func (r *Request) AppendLine(dst []byte) []byte {
 	dst = append(dst, r.Op.String()...)
 	if len(r.Key) > 0 {
@@ -45,9 +48,29 @@ func (r *Request) AppendLine(dst []byte) []byte {
 		dst = appendUnsigned(dst, r.number)
 	case OpTouch:
 		dst = r.appendExpiry(dst)
+	case OpFlushAll:
+		if r.expiry > 0 {
+			dst = r.appendExpiry(dst)
+		}
+	case OpStats:
+		if r.Report != ReportGeneral {
+			dst = append(append(dst, ' '), r.Report.String()...)
+		}
+	case OpMetaSet:
+		dst = r.Meta.appendFlags(appendUnsigned(dst, uint64(r.blockBytes-len(crlf))))
+	case OpMetaGet, OpMetaDelete, OpMetaArithmetic, OpMetaDebug:
+		dst = r.Meta.appendFlags(dst)
 	default:
 	}
 	return append(dst, crlf...)
+}
+
+// Removal returns the silent request that deletes r's StaleKey.
+func (r *Request) Removal() Request {
+	if r.Meta.base64 {
+		return Request{Op: OpMetaDelete, Key: r.StaleKey, NoReply: true, Meta: Meta{base64: true, flags: flagBase64}}
+	}
+	return Request{Op: OpDelete, Key: r.StaleKey, NoReply: true}
 }
 
 // AppendPrefix appends what precedes the keys of a retrieval, such as "get" or

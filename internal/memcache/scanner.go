@@ -11,6 +11,9 @@ const (
 	// this without finding the end, so a longer gat cannot be forwarded safely.
 	maxLineBytes = 2048
 
+	// MaxForwardedLine bounds what Request.AppendLine appends.
+	MaxForwardedLine = maxLineBytes + 1
+
 	// maxIndent is how many spaces memcached allows before a long get.
 	maxIndent = 100
 
@@ -20,8 +23,6 @@ const (
 	// usualLineBytes holds any line with single spaces and no padded numbers. A
 	// scanner keeps a buffer of this size for reuse, but none that is larger.
 	usualLineBytes = 352
-
-	binaryMagic = 0x80
 )
 
 // Limits bound one request. Zero means no bound but the protocol's own.
@@ -52,8 +53,7 @@ const (
 type scanState uint8
 
 const (
-	atFirstByte scanState = iota
-	inLine                // between requests, or in a line whose start is in RequestScanner.line
+	inLine scanState = iota // between requests, or in a line whose start is in RequestScanner.line
 	inGetLine
 	inGatLine
 	inBlock
@@ -62,7 +62,7 @@ const (
 	broken
 )
 
-// A RequestScanner finds the requests in one client's stream, however it is split
+// A RequestScanner finds the text and meta requests in one client's stream, however it is split
 // into reads. The zero value is ready.
 type RequestScanner struct {
 	// line copies the start of a line that spans reads, because the line says
@@ -83,12 +83,6 @@ func (s *RequestScanner) Scan(data []byte, limits *Limits, req *Request) (n int,
 	s.maxKeys = limits.MaxKeys
 	req.source = nil
 	switch s.state {
-	case atFirstByte:
-		if data[0] == binaryMagic {
-			return len(data), s.fail(req, replyBinary)
-		}
-		s.state = inLine
-		return s.scanLine(data, limits, req)
 	case inLine:
 		return s.scanLine(data, limits, req)
 	case inGetLine, inGatLine:
@@ -124,7 +118,7 @@ func (s *RequestScanner) Parse(whole []byte, req *Request) {
 		return
 	}
 	req.parseLine(whole[:n], s.maxKeys)
-	if req.Error == "" && req.Op.Storage() {
+	if req.Error == "" && req.Op.hasBlock() {
 		req.setData(whole[n:])
 	}
 }
@@ -171,12 +165,12 @@ func (s *RequestScanner) scanLine(data []byte, limits *Limits, req *Request) (n 
 
 // afterLine acts on the line just parsed into req: kept earlier bytes and data[:n].
 func (s *RequestScanner) afterLine(data []byte, n, kept int, limits *Limits, req *Request) (int, Status) {
-	if req.Error == "" && req.Op.Storage() {
+	if req.Error == "" && req.Op.hasBlock() {
 		if req.blockBytes <= min(maxValueBytes, limits.requestBytes()-kept-n) {
 			return s.startBlock(data, n, req)
 		}
 		req.Error = replyTooLarge
-		if req.Op == OpSet {
+		if req.Op == OpSet || req.Op == OpMetaSet {
 			req.StaleKey = req.Key
 		}
 	}

@@ -146,10 +146,18 @@ var requestCases = []struct{ name, stream, want string }{
 	{"touch", "touch a 10\r\ntouch a b\r\n", ">touch a 10\r\n<" + replyBadExpiry},
 	{"delete", "delete a 0\r\ndelete a 0 noreply\r\ndelete a 1\r\n", ">delete a\r\n~>delete a\r\n<" + replyBadDelete},
 	{"keyless", "version x\r\nverbosity 1 noreply\r\nquit\r\n", ">version\r\n~>verbosity 1\r\n>quit\r\n"},
-	{"unknown", "\r\n\nGET a\r\nstats\r\nmg a v\r\n\x80\r\n", strings.Repeat("<ERROR\r\n", 6)},
-	{"flush_all", "flush_all\r\nflush_all 0 noreply\r\n", "<ERROR\r\n~<ERROR\r\n"},
-	{"ms", "ms a 5 T0 q\r\nget b\r\nget c\r\nms a\r\n", "<ERROR\r\n>get c\r\n<ERROR\r\n"},
-	{"binary", "\x80\x00\x00\x01", "<" + replyBinary + "!"},
+	{"unknown", "\r\n\nGET a\r\nstats x\r\nmx a v\r\n\x80\r\n", strings.Repeat("<ERROR\r\n", 6)},
+	{"flush_all", "flush_all\r\nflush_all 0 noreply\r\n", ">flush_all\r\n~>flush_all\r\n"},
+	{"delayed flush", "flush_all +9 x\r\nflush_all x\r\nflush_all 1 2 3\r\n", ">flush_all 9\r\n<" + replyBadExpiry + "<ERROR\r\n"},
+	{"stats", "stats \r\nstats items x\r\n", ">stats\r\n>stats items\r\n"},
+	{"ms", "ms a 5 T0 q\r\nget b\r\nget c\r\nms a\r\n", ">ms a 5 T0\r\nget b\r\n>get c\r\n<" + replyBadFormat},
+	{"q goes", "mg a q v\r\nmd a  qx\nma a v q N0\r\n", ">mg a v\r\n>md a\r\n>ma a v N0\r\n"},
+	{"two q", "mg a q q\r\nmd a q q\r\nms a 1 q q\r\nx\r\n", "<" + replyDuplicateFlag + "<" + replyBadFlag + "<" + replyDuplicateFlag},
+	{"a bad ms line has no block", "ms a 2" + strings.Repeat(" v", 17) + "\r\nmn\r\n", "<" + replyManyFlags + ">mn\r\n"},
+	{"ms with a bad chunk", "ms a 1 q\r\nxyz", "<" + replyBadChunk},
+	{"oversized ms", "ms a 5000 q\r\n", "<" + replyTooLarge + "(delete a)"},
+	{"a key that would split the reply", "mg YQpi b s k v\r\nme YQpi b\r\n", ">mg YQpi b s v\r\n<" + replyUnprintableKey},
+	{"me", "me a q\r\nme YQ== b x\r\nme\r\n", ">me a\r\n>me YQ== b\r\n<" + replyBadFormat},
 	{"HTTP", "POST / HTTP/1.1\r\n\r\ndelete a\r\n", "<" + replyHTTP + "!"},
 	{
 		"largest set", "set a 0 0 3982\r\n" + spaces(3982) + "\r\n",
@@ -226,6 +234,7 @@ func TestRequestsAllocateNothing(t *testing.T) {
 	for _, text := range []string{
 		"get a\r\n", "gat 10 a b\r\n", "get" + strings.Repeat(" "+longestKey, 12) + "\r\n",
 		"set " + longestKey + " 100 3600 3 noreply\r\nabc\r\n", "incr a 100\r\n", "delete a\r\n",
+		"mg YQ== b k q v O1\r\n", "ms a 1 q\r\nx\r\n",
 	} {
 		request := []byte(text)
 		allocs := testing.AllocsPerRun(3, func() {
@@ -273,7 +282,7 @@ func checkForwarded(t *testing.T, e event) {
 	if e.op != OpGet && e.op != OpGets && end > maxLineBytes {
 		t.Fatalf("memcached may close on a %v line of %d bytes", e.op, end)
 	}
-	if e.op.touches() && end == maxLineBytes { // a bare LF became CRLF, which the scanner would count against it
+	if end == maxLineBytes { // a bare LF became CRLF, which the scanner would count against it
 		return
 	}
 	e.noReply = false

@@ -1,59 +1,72 @@
-// Package memcached says what memcached's commands mean to the proxy: where each
-// goes, and how a retrieval is split and merged.
+// Package memcached says what memcached's commands mean to the proxy, in the text,
+// meta and binary protocols: where each goes, which replies the client hears, and
+// how those of several servers are merged.
 package memcached
 
 import (
+	"slices"
+
 	"nuthatch/internal/config"
 	"nuthatch/internal/memcache"
 	"nuthatch/internal/proxy"
 )
+
+// binaryDialect is that of binary clients: memcached fixes a connection's
+// protocol at its first byte. Text and meta share the zero dialect.
+var binaryDialect = proxy.Dialect{Version: 1}
 
 // A protocol serves one pool on one worker.
 type protocol struct {
 	pool   *proxy.LocalPool
 	config *config.Pool
 	limits memcache.Limits
+	barred [memcache.Ops]string // why the configuration refuses a command, if it does
+	serial uint32               // the opaque of the last binary request
 
 	// Scratch space, shared by the sessions: nothing in it outlives a call.
 	request memcache.Request
+	packet  memcache.BinaryRequest
 	scatter proxy.Scatter
 	parts   []*proxy.Request
-	line    [2 * memcache.MaxValueLine]byte
+	line    [memcache.MaxForwardedLine]byte
+	peek    [memcache.MaxForwardedLine]byte
 }
 
 // New is the proxy.NewProtocol of memcached pools.
 func New(env proxy.Env) proxy.Protocol {
-	return &protocol{
-		pool:   env.Pool,
-		config: env.Pool.Table().Config,
-		limits: memcache.Limits{MaxRequestBytes: env.Limits.RequestBytes, MaxKeys: env.Limits.Args},
-	}
+	p := &protocol{pool: env.Pool, limits: memcache.Limits{MaxRequestBytes: env.Limits.RequestBytes, MaxKeys: env.Limits.Args}}
+	p.TableChanged()
+	return p
 }
 
 func (p *protocol) NewSession(c *proxy.Client) proxy.Session {
 	return &session{protocol: p, client: c}
 }
 
-func (*protocol) NewLink(*proxy.Backend) proxy.Link { return new(link) }
-
-func (p *protocol) TableChanged() { p.config = p.pool.Table().Config }
-
-func (*protocol) AppendError(dst []byte, text string) []byte {
-	return append(append(append(dst, "SERVER_ERROR "...), text...), crlf...)
+func (*protocol) NewLink(b *proxy.Backend) proxy.Link {
+	if b.Dialect() == binaryDialect {
+		return &binaryLink{backend: b}
+	}
+	return &textLink{backend: b}
 }
 
-// A link is one connection to a server. It needs no greeting, and what it
-// expects of a reply is the request's memcache.Op.
-type link struct{ scanner memcache.ReplyScanner }
-
-func (*link) Greeting() (requests []byte, replies int) { return nil, 0 }
-
-func (*link) Greeted([]byte) (provisional bool, err error) { return false, nil }
-
-func (l *link) Scan(data []byte, expect proxy.Expect) (n int, piece proxy.Piece, err error) {
-	n, done, err := l.scanner.Scan(data, memcache.Op(expect))
-	if done {
-		piece = proxy.Last
+func (p *protocol) TableChanged() {
+	p.config = p.pool.Table().Config
+	for op := memcache.OpGet; op < memcache.Ops; op++ {
+		switch name := op.String(); {
+		case slices.Contains(p.config.DenyCommands, name):
+			p.barred[op] = name + " not allowed: it is in the pool's deny_commands"
+		case op == memcache.OpFlushAll && !slices.Contains(p.config.AllowCommands, name):
+			p.barred[op] = name + " not allowed: it is not in the pool's allow_commands"
+		default:
+			p.barred[op] = ""
+		}
 	}
-	return n, piece, err
+}
+
+const serverError = "SERVER_ERROR "
+
+// AppendError words every failure as text. See rewordFailure for binary clients.
+func (*protocol) AppendError(dst []byte, text string) []byte {
+	return append(append(append(dst, serverError...), text...), crlf...)
 }

@@ -5,79 +5,88 @@ import (
 	"nuthatch/internal/proxy"
 )
 
-var (
-	crlf     = []byte("\r\n")
-	replyOK  = []byte("OK\r\n")
-	replyEnd = []byte("END\r\n")
+// A wire is the framing that a client chose with its first byte.
+type wire uint8
+
+const (
+	wireUnknown wire = iota
+	wireText         // and meta
+	wireBinary
 )
 
-// A session is the state of one client.
+// A session is the state of one client. Between requests that is only wire.
 type session struct {
 	*protocol
-	client  *proxy.Client
-	scanner memcache.RequestScanner
+	client *proxy.Client
+	wire   wire
+	text   memcache.RequestScanner
+	binary memcache.BinaryScanner
+}
+
+func (s *session) setWire(w wire) {
+	if s.wire = w; w == wireBinary {
+		s.client.SetDialect(binaryDialect)
+	}
 }
 
 func (s *session) Scan(data []byte) (int, proxy.Frame) {
-	req := &s.request
-	n, status := s.scanner.Scan(data, &s.limits, req)
+	if s.wire == wireUnknown {
+		if data[0] == memcache.RequestMagic {
+			s.setWire(wireBinary)
+		} else {
+			s.setWire(wireText)
+		}
+	}
+	var n int
+	var status memcache.Status
+	if s.wire == wireBinary {
+		n, status = s.binary.Scan(data, &s.limits, &s.packet)
+	} else {
+		n, status = s.text.Scan(data, &s.limits, &s.request)
+	}
 	switch status {
 	case memcache.Partial:
 		return n, proxy.Partial
 	case memcache.Whole:
 		return n, proxy.Whole
 	case memcache.Refused:
-		s.refuse(req)
+		s.refuse()
 	case memcache.Broken:
-		s.client.Reply([]byte(req.Error))
+		s.refuse()
 		s.client.Abandon()
 	}
 	return n, proxy.Dropped
 }
 
-func (s *session) Serve(request []byte) {
-	req := &s.request
-	s.scanner.Parse(request, req)
-	switch {
-	case req.Error != "":
-		s.refuse(req)
-	case req.Op.Retrieval():
-		s.retrieve(req)
-	case req.Op == memcache.OpQuit:
-		s.client.Quit()
-	case req.Op == memcache.OpVerbosity:
-		// The servers are shared, so no client sets their log level.
-		if !req.NoReply {
-			s.client.Reply(replyOK)
-		}
-	case req.Op == memcache.OpVersion:
-		s.forward(s.client.Anywhere(), req)
-	default:
-		s.forward(s.client.Locate(req.Key), req)
+func (s *session) refuse() {
+	if s.wire == wireBinary {
+		s.refuseBinary(&s.packet)
+	} else {
+		s.refuseText(&s.request)
 	}
-	*req = memcache.Request{} // ends the borrow
+}
+
+func (s *session) Serve(request []byte) {
+	if s.wire == wireBinary {
+		s.packet.Parse(request)
+		s.serveBinary(&s.packet)
+		s.packet = memcache.BinaryRequest{} // ends the borrow
+		return
+	}
+	s.text.Parse(request, &s.request)
+	s.serveText(&s.request)
+	s.request = memcache.Request{}
+}
+
+// AppendError appends the last words to a client that the proxy gives up on, in
+// the client's protocol if that is known.
+func (s *session) AppendError(dst []byte, text string) []byte {
+	if s.wire == wireBinary {
+		return appendBinaryFailure(dst, s.binary.Unfinished(), text)
+	}
+	return s.protocol.AppendError(dst, text)
 }
 
 func (*session) Answered() {}
 
 func (*session) Close() {}
-
-// forward sends req without its noreply, so that even a failure has exactly one
-// reply, and drops that reply on the way back.
-func (s *session) forward(place proxy.Place, req *memcache.Request) {
-	r := s.client.Send(proxy.Dest{Place: place, Expect: proxy.Expect(req.Op)})
-	r.Append(req.AppendLine(s.line[:0]))
-	r.Append(req.Data)
-	if req.NoReply {
-		r.Quiet()
-	}
-}
-
-func (s *session) refuse(req *memcache.Request) {
-	if req.StaleKey != nil {
-		s.forward(s.client.Locate(req.StaleKey), &memcache.Request{Op: memcache.OpDelete, Key: req.StaleKey, NoReply: true})
-	}
-	if !req.NoReply {
-		s.client.Reply(append(s.line[:0], req.Error...))
-	}
-}

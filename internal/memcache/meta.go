@@ -1,0 +1,205 @@
+package memcache
+
+import "bytes"
+
+// maxMetaWords is how many words memcached allows in a meta line.
+const maxMetaWords = 19
+
+// memcached's own replies.
+const (
+	replyDuplicateFlag = "CLIENT_ERROR duplicate flag\r\n"
+	replyBadFlag       = "CLIENT_ERROR invalid or duplicate flag\r\n"
+	replyManyFlags     = "CLIENT_ERROR options flags too long\r\n"
+	replyManyGetFlags  = "CLIENT_ERROR options flags are too long\r\n"
+)
+
+const replyUnprintableKey = "CLIENT_ERROR me does not take a key that contains a line feed\r\n"
+
+var flagBase64 = []byte("b")
+
+// Meta is what the proxy needs to know of a meta command's flags. The server
+// judges the rest, so flags that later versions add pass through: whatever it
+// thinks of them, it replies once and consumes the data block.
+type Meta struct {
+	Quiet bool
+	// HidesKey says that the k flag of an mg is not forwarded, and that the
+	// reply needs [KeyFlag.Insert]. memcached prints a key as it is unless ms
+	// stored it from base64, so a line feed or space in it could pass for
+	// another reply or flag.
+	HidesKey bool
+	// Mark is what [MetaReply.Answers] checks the reply against.
+	Mark Mark
+
+	base64 bool
+	flags  []byte // with one or more spaces between them
+}
+
+// A Mark sums up in 31 bits the opaque token of a request or reply, and whether
+// it has a value.
+type Mark uint32
+
+const (
+	markValue Mark = 1 << iota
+	markOpaque
+)
+
+func opaqueMark(token []byte) Mark {
+	var hash Mark
+	for _, b := range token {
+		hash = hash*131 + Mark(b)
+	}
+	return hash<<3>>1 | markOpaque
+}
+
+// nextWord is NextKey for short words, in text that does not start with a space.
+func nextWord(text []byte) (word, rest []byte) {
+	end := 0
+	for end < len(text) && text[end] != ' ' {
+		end++
+	}
+	return text[:end:end], skipSpaces(text[end:])
+}
+
+// parseMeta leaves blockBytes 0 on the errors after which memcached reads the
+// data block as commands.
+func (r *Request) parseMeta(rest []byte) string {
+	if len(rest) == 0 {
+		return replyError
+	}
+	if r.Key, rest = NextKey(rest); len(r.Key) > MaxKeyBytes {
+		return replyBadFormat
+	}
+	words := 2
+	var length []byte
+	if r.Op == OpMetaSet {
+		length, rest = nextWord(rest)
+		words++
+	}
+	flags, quiets, returnsKey := r.Meta.parseFlags(rest)
+	if words+flags > maxMetaWords {
+		if r.Op == OpMetaGet {
+			return replyManyGetFlags
+		}
+		return replyManyFlags
+	}
+	if r.Op == OpMetaSet {
+		var ok bool
+		if r.blockBytes, ok = parseBlockBytes(length); !ok {
+			return replyBadFormat
+		}
+	}
+	r.Meta.HidesKey = returnsKey && r.Op == OpMetaGet && r.encodes(" \n")
+	switch {
+	case quiets < 2: // the server never sees q, so it cannot object to two
+		return ""
+	case r.Op == OpMetaGet || r.Op == OpMetaSet:
+		return replyDuplicateFlag
+	default:
+		return replyBadFlag
+	}
+}
+
+// parseFlags reads a flag as memcached does, by its first byte alone.
+func (m *Meta) parseFlags(text []byte) (flags, quiets int, returnsKey bool) {
+	m.flags = text
+	for ; len(text) > 0; flags++ {
+		var flag []byte
+		switch flag, text = nextWord(text); flag[0] {
+		case 'q':
+			m.Quiet = true
+			quiets++
+		case 'b':
+			m.base64 = true
+		case 'k':
+			returnsKey = true
+		case 'v':
+			m.Mark |= markValue
+		case 'O':
+			m.Mark = m.Mark&markValue | opaqueMark(flag)
+		}
+	}
+	return flags, quiets, returnsKey
+}
+
+func (r *Request) parseMetaDebug(args *words) string {
+	if r.Key = args.at[0]; args.count == 0 || len(r.Key) > MaxKeyBytes {
+		return replyBadFormat
+	}
+	if bytes.Equal(args.at[1], flagBase64) {
+		r.Meta = Meta{base64: true, flags: flagBase64}
+	}
+	if r.encodes("\n") { // see Meta.HidesKey
+		return replyUnprintableKey
+	}
+	return ""
+}
+
+func (m *Meta) appendFlags(dst []byte) []byte {
+	if !m.Quiet && !m.HidesKey && len(m.flags) > 0 {
+		return append(append(dst, ' '), m.flags...)
+	}
+	for flag, rest := nextWord(m.flags); len(flag) > 0; flag, rest = nextWord(rest) {
+		if flag[0] != 'q' && (flag[0] != 'k' || !m.HidesKey) {
+			dst = append(append(dst, ' '), flag...)
+		}
+	}
+	return dst
+}
+
+// StoredKey returns Key as the server stores it, which is what decides its
+// place. The result borrows from r or scratch.
+func (r *Request) StoredKey(scratch []byte) []byte {
+	if !r.Meta.base64 {
+		return r.Key
+	}
+	return decodeKey(scratch[:0], r.Key)
+}
+
+// encodes reports whether Key is the base64 of a key with any of chars in it.
+func (r *Request) encodes(chars string) bool {
+	if !r.Meta.base64 {
+		return false
+	}
+	var scratch [MaxKeyBytes]byte
+	return bytes.ContainsAny(decodeKey(scratch[:0], r.Key), chars)
+}
+
+// decodeKey reads base64 as leniently as memcached: it skips foreign bytes, takes
+// padding anywhere in a group, and stops after that group. What it makes of a key
+// that memcached refuses does not matter.
+func decodeKey(dst, key []byte) []byte {
+	var group uint32
+	digits, padding := 0, 0
+	for _, b := range key {
+		digit, ok := base64Digit(b)
+		if b == '=' {
+			padding++
+		} else if !ok {
+			continue
+		}
+		group = group<<6 | uint32(digit)
+		if digits++; digits%4 == 0 {
+			dst = append(dst, byte(group>>16), byte(group>>8), byte(group))
+			if padding > 0 {
+				return dst[:len(dst)-min(padding, 2)]
+			}
+		}
+	}
+	return dst
+}
+
+func base64Digit(b byte) (digit byte, ok bool) {
+	switch {
+	case b-'A' < 26:
+		return b - 'A', true
+	case b-'a' < 26:
+		return b - 'a' + 26, true
+	case b-'0' < 10:
+		return b - '0' + 52, true
+	case b == '+':
+		return 62, true
+	case b == '/':
+		return 63, true
+	}
+	return 0, false
+}

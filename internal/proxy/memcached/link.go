@@ -1,0 +1,82 @@
+package memcached
+
+import (
+	"errors"
+
+	"nuthatch/internal/memcache"
+	"nuthatch/internal/proxy"
+)
+
+var errWrongMark = errors.New("reply has the opaque token or value of another request")
+
+// ungreeted is embedded in the links, which need no greeting.
+type ungreeted struct{}
+
+func (ungreeted) Greeting() (requests []byte, replies int) { return nil, 0 }
+
+func (ungreeted) Greeted([]byte) (provisional bool, err error) { return false, nil }
+
+// expectQuiet is added to the memcache.Op of a request that had the q flag.
+const expectQuiet proxy.Expect = 0x80
+
+// A textLink is one connection to a server, for text and meta commands. What it
+// expects of a reply is the request's memcache.Op, and the tag of a meta command
+// is its memcache.Mark.
+type textLink struct {
+	ungreeted
+	backend *proxy.Backend
+	scanner memcache.ReplyScanner
+}
+
+func (l *textLink) Scan(data []byte, expect proxy.Expect) (n int, piece proxy.Piece, err error) {
+	op := memcache.Op(expect &^ expectQuiet)
+	n, done, err := l.scanner.Scan(data, op)
+	if !done {
+		return n, 0, err
+	}
+	if op.Meta() {
+		reply := l.scanner.Meta()
+		r, mark, tagged := l.backend.Awaited()
+		if tagged && !reply.Answers(op, memcache.Mark(mark)) {
+			return 0, 0, errWrongMark
+		}
+		if r != nil && expect&expectQuiet != 0 && reply.Suppressed(op) {
+			r.Quiet()
+		}
+	}
+	return n, proxy.Last, nil
+}
+
+// A binaryLink is one connection to a server, for binary requests. What it
+// expects of a reply is the opcode that was sent, and the tag is the opaque. A
+// guarded request's notes are the client's memcache.Echo, which the link writes
+// over the reply as it passes.
+type binaryLink struct {
+	ungreeted
+	backend *proxy.Backend
+	scanner memcache.BinaryReplyScanner
+}
+
+func (l *binaryLink) Scan(data []byte, expect proxy.Expect) (n int, piece proxy.Piece, err error) {
+	r, opaque, tagged := l.backend.Awaited()
+	if !tagged {
+		opaque = l.scanner.Opaque() // the reply was checked when it began
+	}
+	offset := l.scanner.Offset()
+	n, done, err := l.scanner.Scan(data, memcache.Opcode(expect), opaque)
+	if done {
+		piece = proxy.Last
+	}
+	if err != nil || r == nil || !r.Guarded() {
+		return n, piece, err
+	}
+	echo := memcache.Echo(r.Notes())
+	echo.Restore(data[:n], offset)
+	if done {
+		r.Unguard()
+		if echo.Opcode().Suppresses(l.scanner.Result()) {
+			r.Quiet()
+		}
+	}
+	return n, piece, nil
+}
