@@ -123,7 +123,10 @@ func (s *session) noteScript(cmd *command.Command, req *resp.Request) bool {
 	case "script|load":
 		s.rememberScript(req.Arg(2))
 	case "script|flush":
-		s.scripts.clear()
+		// With other arguments the servers refuse it, and keep their scripts.
+		if req.Len() == 2 || (req.Len() == 3 && (command.IsWord(req.Arg(2), "sync") || command.IsWord(req.Arg(2), "async"))) {
+			s.scripts.clear()
+		}
 	}
 	return callsByName(cmd)
 }

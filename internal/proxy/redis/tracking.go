@@ -129,7 +129,7 @@ func (s *session) checkTracking(asked *tracking) string {
 	case asked.broadcast && (asked.optIn || asked.optOut):
 		return "OPTIN and OPTOUT are not compatible with BCAST"
 	case asked.optIn && asked.optOut:
-		return "You can't use both OPTIN and OPTOUT"
+		return "You can't specify both OPTIN mode and OPTOUT mode"
 	case old != nil && ((asked.optIn && old.optOut) || (asked.optOut && old.optIn)):
 		return "You can't switch OPTIN/OPTOUT mode " + turnOff
 	case old != nil && len(old.prefixes)+len(asked.prefixes) > maxTrackedPrefixes:
