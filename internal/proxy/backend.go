@@ -230,11 +230,17 @@ func (b *Backend) collect(piece []byte) *Request {
 
 // settle hands the pending requests to the connection if it can take them.
 func (b *Backend) settle() {
+	// A client's own requests may rely on state that only this connection has. They
+	// still go out on one that retires, and the client pauses so that it can end.
+	finishing := b.retiring && b.client != nil && b.unsent.count > 0 && !b.conn.finished
+	if finishing {
+		b.client.HoldNext()
+	}
 	switch conn := b.conn; {
-	case b.retiring && b.sent.count == 0:
+	case b.retiring && b.sent.count == 0 && !finishing:
 		b.replaceConn()
 	case b.state != ready || conn.writing:
-	case b.pending.Len() > 0 && !b.retiring && !conn.finished:
+	case b.pending.Len() > 0 && (!b.retiring || finishing) && !conn.finished:
 		conn.out, b.pending = b.pending, buffer.Queue{}
 		conn.writing = true
 		if b.unsent.count > 0 {

@@ -76,7 +76,8 @@ func (c *Client) Borrow(server int) *Backend {
 	var b *Backend
 	if idle := &c.lane.server(server).idle; len(*idle) > 0 && !own.private {
 		last := len(*idle) - 1
-		b, *idle = (*idle)[last], slices.Delete(*idle, last, last+1)
+		b = (*idle)[last]
+		*idle = slices.Delete(*idle, last, last+1)
 		b.idle, b.retireAt = false, Never
 	} else {
 		b = newBackend(c.lane, server)
