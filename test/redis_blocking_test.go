@@ -80,3 +80,20 @@ func TestWhatFollowsAWaiterThatLeavesDoesNotRun(tt *testing.T) {
 	p.AwaitStat(0, poolName, "client_connections")
 	t.wantEqual("elements left", servers[0].Do("LLEN", "full"), testbed.Int(1))
 }
+
+func TestAWaiterIsToldWhenItsKeyChangesOwner(tt *testing.T) {
+	t := byDefault(tt)
+	p, servers := t.overRedis(3, "auto_eject_hosts: true", "server_failure_limit: 1")
+	key := "l"
+	for shardOf(key, 3) != 0 || shardOf(key, 2) != 1 {
+		key += "l"
+	}
+	c := p.dial()
+	c.Send(inOnePiece("BLPOP " + key + " 0"))
+	awaitBlocked(t, servers[0], 1)
+	servers[2].Kill()
+	t.wantContains(p.dial().Do("GET", keysByShard("k", 3)[2]), "-ERR ")
+	t.wantContains(c.Value().Wire, "-ERR ")
+	awaitBlocked(t, servers[0], 0)
+	c.Want(testbed.Pong, "PING")
+}

@@ -41,7 +41,7 @@ func (s *session) scan(cmd *command.Command, req *resp.Request) {
 		s.replyError("ERR invalid cursor")
 		return
 	}
-	if s.failsOver && !s.client.AwaitReplies() {
+	if (s.failsOver && !s.client.AwaitReplies()) || !s.mayAskShards() {
 		return
 	}
 	table := s.pool.Table()

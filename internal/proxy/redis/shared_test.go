@@ -67,3 +67,22 @@ func TestATransactionReachesASharedBackendOnlyWhole(t *testing.T) {
 	a.Send(ok + "+QUEUED\r\n*1\r\n*-1\r\n")
 	client.Expect("*1\r\n*-1\r\n")
 }
+
+func TestACommandForEveryShardKeepsItsPlaceOnAServerWithTwoNames(t *testing.T) {
+	for request, reply := range map[string]string{"FLUSHDB": ok, "SCAN 0": "*2\r\n" + bulk("0") + "*0\r\n"} {
+		p := proxytest.New(t, proxytest.Pool("redis: true", "preconnect: true", "allow_commands: [flushdb]", `hash_tag: "{}"`,
+			"distribution: modula", `servers: ["127.0.0.1:7001:1 a", "127.0.0.1:7001:1 b"]`), proxytest.Options{})
+		server := p.Server("a")
+		client, a, b := p.Client(), server.Accept(), server.Accept()
+		client.Send(commands("SET {b} 1", request, "SET {b} 2"))
+		b.Expect(commands("SET {b} 1"))
+		a.ExpectNothing()
+		b.Send(ok)
+		a.Expect(commands(request))
+		b.ExpectNothing()
+		a.Send(reply)
+		b.Expect(commands("SET {b} 2"))
+		b.Send(ok)
+		client.Expect(ok + reply + ok)
+	}
+}

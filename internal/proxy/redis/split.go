@@ -75,7 +75,24 @@ func (s *session) broadcast(cmd *command.Command, req *resp.Request) {
 	}
 }
 
+// mayAskShards reports whether a command about whole servers can be sent now. If
+// not, it is postponed. A server with several names gets it on the backend of just
+// one, so it runs alone, or it could swap places with a command on another.
+func (s *session) mayAskShards() bool {
+	if s.failsOver || len(s.pool.Table().Masters) == len(s.config.Servers) {
+		return true
+	}
+	if !s.client.AwaitReplies() {
+		return false
+	}
+	s.client.HoldNext()
+	return true
+}
+
 func (s *session) sendToAll(cmd *command.Command, rule command.Merge, to proxy.Dest, request []byte) {
+	if !s.mayAskShards() {
+		return
+	}
 	table := s.pool.Table()
 	servers := table.Masters
 	if cmd.Flags&command.ReadOnly != 0 {
