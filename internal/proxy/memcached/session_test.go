@@ -13,6 +13,7 @@ const (
 	stored = "STORED\r\n"
 
 	errReset   = "SERVER_ERROR Connection reset by peer\r\n"
+	errRefused = "SERVER_ERROR Connection refused\r\n"
 	errInvalid = "SERVER_ERROR Invalid reply from server\r\n"
 )
 
