@@ -29,9 +29,14 @@ func measureSpeed(t testbed.T, o options) {
 	fmt.Println("Ratios are to nutcracker, and higher is better. Spread is (max-min)/median of CPU per request.")
 	for _, s := range rows {
 		testbed.Check(t, testbed.Run(func(t testbed.T) {
+			if s.command.memcached {
+				measureMemcached(t, o, s, testbed.OnCPU(cpu))
+				return
+			}
 			r := newRig(t, s, testbed.OnCPU(cpu))
 			requests := s.requests(o.requests)
 			printSpeed(os.Stdout, s, requests, proxies, r.compare(t, proxies, o.runs, requests))
+			compareCluster(t, o, r)
 		}))
 	}
 }
