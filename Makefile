@@ -5,7 +5,7 @@ FUZZTIME         ?= 30s
 # Debian installs nutcracker in /usr/sbin, which only root has on its PATH.
 export PATH := $(PATH):/usr/sbin
 
-.PHONY: build test lint cross bench soak fuzz servers clean
+.PHONY: build test test-clients lint cross bench soak fuzz servers clean
 
 # The static binary, as ./nuthatch.
 build:
@@ -16,10 +16,15 @@ build:
 test: servers
 	CGO_ENABLED=1 go test -race -count=1 -timeout 30m ./...
 
+# Real client libraries and frameworks through a pool. TESTFLAGS=-v shows their versions and handshakes.
+test-clients: servers
+	@scripts/install-clients.sh
+	go test -tags clients -count=1 -parallel 4 -timeout 10m $(TESTFLAGS) ./test/clients
+
 lint:
 	@unformatted=$$(gofmt -l .) && [ -z "$$unformatted" ] || { echo "gofmt would change:" $$unformatted; exit 1; }
 	go build ./...
-	go vet ./...
+	go vet -tags clients ./...
 	scripts/golangci-lint.sh $(GOLANGCI_VERSION) run --allow-parallel-runners ./...
 
 cross:
