@@ -78,10 +78,14 @@ func (b *Backend) shared() bool { return b.owner == nil && !b.idle && !b.discard
 // enqueue takes r, unless the server is known to be out of reach.
 func (b *Backend) enqueue(r *Request) {
 	now := b.pool.worker.now
-	if route := b.route(); route.Down != "" {
+	switch route := b.route(); {
+	case b.client != nil && b.state == ready && r.manner&Exclusive == 0:
+		// The client may be ending state that it has on this connection, which
+		// must not pass to the next borrower.
+	case route.Down != "":
 		r.missed(route.Down, false)
 		return
-	} else if len(route.Addrs) == 0 {
+	case len(route.Addrs) == 0:
 		b.report(unresolved, now)
 		r.missed(unresolved.text, false)
 		return

@@ -59,7 +59,9 @@ func (r *Request) weigh(bytes int) {
 // NewNotes returns size bytes for the caller to fill with what the merger will
 // need. They are r's, and [Request.Notes] returns them again.
 func (r *Request) NewNotes(size int) []byte {
-	r.weigh(size)
+	if r.backend == nil { // otherwise its size is what the backend has queued for it
+		r.weigh(size)
+	}
 	return r.split.notes.Extend(r.client.conn.worker.requests, size)
 }
 
