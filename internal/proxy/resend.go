@@ -1,9 +1,11 @@
 package proxy
 
 import (
+	"slices"
 	"time"
 
 	"nuthatch/internal/buffer"
+	"nuthatch/internal/config"
 )
 
 const (
@@ -16,7 +18,11 @@ const (
 	maxRefusals = 64
 	maxPause    = 50 * time.Millisecond
 
-	keptBytes = 112
+	// settledTime is how long a blocking request must have waited at a server
+	// for its earlier troubles to be forgotten.
+	settledTime = time.Second
+
+	keptBytes = 136
 )
 
 // Servers that a Plan can name beside real ones.
@@ -38,13 +44,17 @@ type Plan struct {
 	Pause bool
 	// Marks are the session's own, for [Request.LastPlan].
 	Marks uint32
+	// Avoid lists the servers that may have run the request. It waits rather
+	// than go to one of them, whatever Server is.
+	Avoid []int
 }
 
 // kept is the part of a request that can be sent again.
 //
 // A request that did not run is parked. Its client is then served no further,
 // and when it has nothing left in flight, the parked requests go out again in
-// their order, one of each slot at a time, so that none overtakes another.
+// their order, one of each slot at a time, so that none overtakes another. The
+// client goes on when the last of them is answered.
 type kept struct {
 	bytes    buffer.Queue
 	skip     int32
@@ -101,8 +111,29 @@ func (r *Request) refused() {
 	}
 	if !r.unrun {
 		r.complete()
-	} else if r.kept.refusals++; r.kept.refusals > maxRefusals || !r.park(plan) {
+		return
+	}
+	if r.client.pool.config.ReadFrom == config.ReadPreferReplica {
+		r.manner &^= FromReplica
+	}
+	if r.kept.plan.Server != Undecided {
+		r.renewPatience()
+	}
+	r.retry(plan)
+}
+
+// retry parks r, unless it has been turned away too often or for too long.
+func (r *Request) retry(plan Plan) {
+	if r.kept.refusals++; r.kept.refusals > maxRefusals || !r.park(plan) {
 		r.giveUp()
+	}
+}
+
+// renewPatience follows r's return from a server. A blocking request can outlast
+// any number of migrations, so each has bounds of its own.
+func (r *Request) renewPatience() {
+	if k := r.kept; r.manner&Blocks != 0 && r.bytes > 0 && r.client.conn.worker.now-r.queuedAt >= settledTime {
+		k.until, k.parkings, k.refusals = Never, 0, 0
 	}
 }
 
@@ -121,7 +152,10 @@ func (r *Request) missed(text string, written bool) {
 	r.Fail(text)
 	r.unrun = !written
 	if r.kept != nil && (!written || r.manner&ReadOnly != 0) && r.awaitsFailover() {
-		if r.park(Plan{Server: ToOwner, Pause: true}) {
+		if written || text == unblocked {
+			r.renewPatience()
+		}
+		if r.park(Plan{Server: ToOwner, Pause: true, Avoid: r.kept.plan.Avoid}) {
 			return
 		}
 	}
@@ -172,6 +206,7 @@ func (c *Client) leaves() []*Request {
 // resendParked runs one round. The client has nothing in flight.
 func (c *Client) resendParked() {
 	c.pool.refresh()
+	c.HoldNext()
 	leaves := c.leaves()
 	c.dropOvertaken(leaves)
 	busy := map[int32]bool{}
@@ -200,7 +235,7 @@ func (c *Client) dropOvertaken(leaves []*Request) {
 	ran := map[int32][]*Request{}
 	for i := len(leaves) - 1; i >= 0; i-- {
 		r := leaves[i]
-		if r.done && !r.unrun {
+		if r.done && !r.unrun && r.bytes > 0 { // one that the proxy answered has none
 			ran[r.slot] = append(ran[r.slot], r)
 		}
 		if r.done || r.kept.checked {
@@ -225,14 +260,19 @@ func (r *Request) unpark() {
 func (r *Request) resend() {
 	c, k := r.client, r.kept
 	r.unpark()
-	r.DropReply()
-	r.failed, r.erred, r.unrun, r.skip = false, false, false, k.skip+k.plan.Skip
 	prefix, server := k.plan.Prefix, k.plan.Server
 	if server == ToOwner {
 		server = c.owner(int(r.slot))
 	} else {
 		r.manner &^= FromReplica
 	}
+	if slices.Contains(k.plan.Avoid, server) {
+		k.plan.Pause = true
+		r.retry(k.plan)
+		return
+	}
+	r.DropReply()
+	r.failed, r.erred, r.unrun, r.skip = false, false, false, k.skip+k.plan.Skip
 	c.owedBytes -= r.bytes
 	r.bytes = 0
 	r.dispatch(server)

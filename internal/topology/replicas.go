@@ -58,7 +58,22 @@ func (p *Pool) ReplicaCheckDue(server int) (at time.Duration, wanted bool) {
 func (p *Pool) ReplicaChecked(server int, synced bool, now time.Duration) {
 	p.mu.Lock()
 	defer p.unlock()
+	p.noteCheck(p.servers[server], synced, now)
+}
+
+// ReplicaSilent is ReplicaChecked for a server that gave no answer in time. Its
+// connections are dropped, so that the reads it holds are sent to another.
+func (p *Pool) ReplicaSilent(server int, now time.Duration) {
+	p.mu.Lock()
+	defer p.unlock()
 	s := p.servers[server]
+	if p.wantsCheck(s) && s.replica.synced {
+		s.route.Term++
+	}
+	p.noteCheck(s, false, now)
+}
+
+func (p *Pool) noteCheck(s *server, synced bool, now time.Duration) {
 	if !p.wantsCheck(s) {
 		return
 	}

@@ -2,6 +2,7 @@ package topology
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"maps"
 	"slices"
@@ -184,7 +185,11 @@ func (w *watch) watchReplica(ctx context.Context, s *server) {
 		if err != nil && !synced {
 			w.pool.log.Debug("replica check failed", "server", w.pool.Table().Routes[s.index].Name, "error", err)
 		}
-		w.pool.ReplicaChecked(s.index, synced, Now())
+		if errors.Is(err, context.DeadlineExceeded) {
+			w.pool.ReplicaSilent(s.index, Now())
+		} else {
+			w.pool.ReplicaChecked(s.index, synced, Now())
+		}
 	}
 }
 

@@ -13,8 +13,7 @@ import (
 const (
 	markAsking uint32 = 1 << iota
 	markLoaded        // the script goes along
-	// The rest is one more than the first server that redirected the request.
-	originShift = iota
+	markRedirected
 )
 
 // passingErrors begin the errors with which a server declines to run a command
@@ -34,7 +33,10 @@ var passingErrors = []string{
 // refusalBytes holds any of those, or a redirect to the longest host name.
 const refusalBytes = 320
 
-var requestAsking = resp.AppendCommand(nil, "ASKING")
+var (
+	requestAsking = resp.AppendCommand(nil, "ASKING")
+	replyNoScript = []byte("-NOSCRIPT No matching script. Please use EVAL.\r\n")
+)
 
 func hasPrefix(data []byte, prefix string) bool {
 	return len(data) >= len(prefix) && string(data[:len(prefix)]) == prefix
@@ -43,17 +45,25 @@ func hasPrefix(data []byte, prefix string) bool {
 func (s *session) Refused(r *proxy.Request) (plan proxy.Plan, again bool) {
 	var room [refusalBytes]byte
 	reply := r.PeekReply(room[:])
-	plan.Marks = r.LastPlan().Marks
+	plan.Marks, plan.Avoid = r.LastPlan().Marks, r.LastPlan().Avoid
 	switch {
 	case hasPrefix(reply, "-NOSCRIPT No matching script") && plan.Marks&markLoaded == 0:
 		plan.Server = r.Server()
 		plan.Marks |= markLoaded
 		again = s.scriptOf(r) != nil
+	case plan.Marks&markLoaded != 0 && loadFailed(reply):
+		// The client never sent SCRIPT LOAD, and knows what to do about NOSCRIPT.
+		r.DropReply()
+		r.AppendReply(replyNoScript)
 	case !s.failsOver:
-	case slices.ContainsFunc(passingErrors, func(prefix string) bool { return hasPrefix(reply, prefix) }):
+	case declined(reply):
 		s.pool.Topology().Refresh()
-		plan.Server, plan.Pause, again = proxy.ToOwner, true, true
-		plan.Marks &^= markAsking
+		plan.Server, plan.Pause, again = r.Server(), true, true
+		// A script that was redirected cannot start again at the owner.
+		if len(plan.Avoid) == 0 {
+			plan.Server = proxy.ToOwner
+			plan.Marks &^= markAsking
+		}
 	case s.config.Cluster:
 		again = s.follow(r, reply, &plan)
 	}
@@ -61,6 +71,18 @@ func (s *session) Refused(r *proxy.Request) (plan proxy.Plan, again bool) {
 		s.addPrefix(r, &plan)
 	}
 	return plan, again
+}
+
+// loadFailed reports whether reply is an error of SCRIPT LOAD rather than of the call behind it.
+func loadFailed(reply []byte) bool {
+	return hasPrefix(reply, "-ERR Error compiling script") || hasPrefix(reply, "-ERR unknown command") ||
+		(hasPrefix(reply, "-NOPERM ") && bytes.Contains(reply, []byte("run the 'script")))
+}
+
+// declined reports whether reply is one of passingErrors, or EXEC's report of one.
+func declined(reply []byte) bool {
+	text := bytes.TrimPrefix(reply[1:], []byte(execAborted))
+	return slices.ContainsFunc(passingErrors, func(prefix string) bool { return hasPrefix(text, prefix[1:]) })
 }
 
 // parseRedirect reads a MOVED or ASK error.
@@ -91,18 +113,28 @@ func (s *session) follow(r *proxy.Request, reply []byte, plan *proxy.Plan) bool 
 		plan.Marks |= markAsking
 	}
 
-	origin := int(plan.Marks>>originShift) - 1
-	if origin == proxy.NoServer {
-		plan.Marks |= uint32(r.Server()+1) << originShift
-	}
-	// A script that made up its redirect has run, so none goes back to a server
-	// that redirected it.
-	back := plan.Server == r.Server() || plan.Server == origin
-	if plan.Server == proxy.NoServer || (back && s.keptCommand(r, &s.other).Flags&command.Script != 0) {
+	if plan.Server == proxy.NoServer {
 		plan.Server = proxy.Undecided
 	}
-	plan.Pause = back || plan.Server == proxy.Undecided
+	if s.keptCommand(r, &s.other).Flags&(command.Script|command.ReadOnly) == command.Script {
+		s.distrust(r, plan)
+	}
+	// The first redirect is news. A further one may be nodes that disagree for a moment.
+	plan.Pause = plan.Server == proxy.Undecided || plan.Marks&markRedirected != 0
+	plan.Marks |= markRedirected
 	return true
+}
+
+// distrust allows for a script that has run and made up its redirect. It never
+// returns to that server, and does not go to a replica, which would begin to run it.
+func (s *session) distrust(r *proxy.Request, plan *proxy.Plan) {
+	if !slices.Contains(plan.Avoid, r.Server()) {
+		plan.Avoid = append(plan.Avoid, r.Server())
+	}
+	if plan.Server != proxy.Undecided && s.pool.Table().Routes[plan.Server].Replica {
+		s.pool.Topology().Refresh()
+		plan.Server = proxy.Undecided
+	}
 }
 
 func (s *session) addPrefix(r *proxy.Request, plan *proxy.Plan) {
@@ -134,21 +166,33 @@ func (s *session) keptCommand(r *proxy.Request, req *resp.Request) *command.Comm
 	return s.lookup(req)
 }
 
-// Conflict compares the keys of two plain commands. Anything else in the same
-// slot counts as a conflict, and so does everything after a script that was missing.
+// Conflict compares the keys of two commands or transactions. One without keys
+// conflicts with all, and so does a script that was missing.
 func (s *session) Conflict(r, later *proxy.Request) bool {
-	if later.Kept() == nil || r.LastPlan().Marks&markLoaded != 0 {
+	if r.LastPlan().Marks&markLoaded != 0 {
 		return true
 	}
-	var a, b resp.Request
-	aKeys, bKeys := s.plainKeys(r, &a), s.plainKeys(later, &b)
-	keys := make(map[string]bool, len(aKeys))
-	for _, i := range aKeys {
-		keys[string(a.Arg(i))] = true
+	keys, laterKeys := s.keptKeys(r), s.keptKeys(later)
+	for key := range keys {
+		if laterKeys[key] {
+			return true
+		}
 	}
-	return aKeys == nil || bKeys == nil || slices.ContainsFunc(bKeys, func(i int) bool { return keys[string(b.Arg(i))] })
+	return len(keys) == 0 || len(laterKeys) == 0
 }
 
-func (s *session) plainKeys(r *proxy.Request, req *resp.Request) []int {
-	return s.keptCommand(r, req).AppendKeys(nil, req)
+func (s *session) keptKeys(r *proxy.Request) map[string]bool {
+	keys := map[string]bool{}
+	var req resp.Request
+	for rest := r.Kept(); len(rest) > 0; {
+		rest = req.Next(rest)
+		cmd := s.lookup(&req)
+		for _, i := range cmd.AppendKeys(nil, &req) {
+			keys["key "+string(req.Arg(i))] = true
+		}
+		if cmd.Name == "publish" { // a channel's messages keep their order too
+			keys["channel "+string(req.Arg(1))] = true
+		}
+	}
+	return keys
 }
