@@ -99,10 +99,10 @@ d :0@0,,tls-port=0 master,noaddr - 0 0 1 connected 16383
 e 127.0.0.1:7004@17004 handshake - 0 0 0 connected
 `)
 	want := []ClusterNode{
-		{ID: "a", Port: 7000, BusPort: 17000, Myself: true, Epoch: 3, Slots: []SlotRange{{0, 5}, {9, 9}}},
+		{ID: "a", Port: 7000, BusPort: 17000, Myself: true, Epoch: 3, Slots: []SlotRange{{First: 0, Last: 5}, {First: 9, Last: 9}}},
 		{ID: "b", IP: "::1", Hostname: "b.test", Port: 7001, BusPort: 9, Replica: true, MasterID: "a", Epoch: 3, Suspected: true, Silent: true},
 		{ID: "c", IP: "127.0.0.1", Port: 7002, BusPort: 17002, Failed: true, Silent: true},
-		{ID: "d", Epoch: 1, Slots: []SlotRange{{16383, 16383}}},
+		{ID: "d", Epoch: 1, Slots: []SlotRange{{First: 16383, Last: 16383}}, NoAddress: true},
 	}
 	if err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v\nwant %+v", got, err, want)
@@ -344,7 +344,7 @@ func BenchmarkSetClusterWhileSlotsMigrate(b *testing.B) {
 	p, _ := newPool(b, "redis: true, cluster: true", "127.0.0.1:1")
 	nodes := []ClusterNode{{ID: "a", IP: "127.0.0.1", Port: 1}, {ID: "b", IP: "127.0.0.1", Port: 2}}
 	for slot := range placement.Slots {
-		nodes[slot%2].Slots = append(nodes[slot%2].Slots, SlotRange{slot, slot})
+		nodes[slot%2].Slots = append(nodes[slot%2].Slots, SlotRange{First: slot, Last: slot})
 	}
 	for epoch := uint64(1); b.Loop(); epoch++ {
 		nodes[0].Slots[0], nodes[1].Slots[0] = nodes[1].Slots[0], nodes[0].Slots[0]

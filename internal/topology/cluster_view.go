@@ -1,13 +1,13 @@
 package topology
 
 import (
-	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
 
-	"nuthatch/internal/placement"
+	"nuthatch/internal/clusternodes"
 	"nuthatch/internal/respvalue"
 )
 
@@ -38,27 +38,11 @@ const (
 	BySameHost           // as the node that gave the view
 )
 
-// A ClusterNode is one line of CLUSTER NODES.
-type ClusterNode struct {
-	ID       string
-	IP       string // empty if the node has not learnt its own
-	Hostname string
-	Port     uint16 // 0 if the address is lost
-	BusPort  uint16
-
-	Myself   bool
-	Replica  bool
-	MasterID string
-	Epoch    uint64
-	Slots    []SlotRange
-
-	Failed    bool // by agreement of the masters
-	Suspected bool // by the node that gave the view
-	Silent    bool // its link is down or a ping is unanswered, which is how a failure begins
-}
+// A ClusterNode is one line of CLUSTER NODES. In a view, its Port is 0 if the address is lost.
+type ClusterNode = clusternodes.Node
 
 // A SlotRange includes both of its ends.
-type SlotRange struct{ First, Last int }
+type SlotRange = clusternodes.SlotRange
 
 // ParseClusterNodes reads the reply to CLUSTER NODES. It leaves out nodes in
 // handshake, whose ids are provisional.
@@ -66,12 +50,19 @@ func ParseClusterNodes(text string) ([]ClusterNode, error) {
 	var nodes []ClusterNode
 	for i, line := range strings.Split(text, "\n") {
 		fields := strings.Fields(line)
-		if len(fields) == 0 || len(fields) > 2 && hasFlag(fields[2], "handshake") {
+		if len(fields) == 0 {
 			continue
 		}
-		node, err := parseClusterNode(fields)
-		if err != nil {
+		node, err := clusternodes.Parse(fields)
+		switch {
+		case err != nil:
 			return nil, fmt.Errorf("line %d of CLUSTER NODES: %w", i+1, err)
+		case node.Handshake:
+			continue
+		case node.NoAddress:
+			node.Port = 0
+		case node.BusPort == 0 && node.Port != 0 && node.Port <= math.MaxUint16-busPortOffset:
+			node.BusPort = node.Port + busPortOffset
 		}
 		nodes = append(nodes, node)
 	}
@@ -88,54 +79,6 @@ func hasFlag(list string, wanted ...string) bool {
 	return false
 }
 
-func parseClusterNode(fields []string) (node ClusterNode, err error) {
-	const id, address, flags, master, pingSent, epoch, link, slots = 0, 1, 2, 3, 4, 6, 7, 8
-	if len(fields) < slots {
-		return node, errors.New("too few fields")
-	}
-	// Copies, so that a node which is kept does not keep the whole reply.
-	node = ClusterNode{
-		ID:        strings.Clone(fields[id]),
-		Myself:    hasFlag(fields[flags], "myself"),
-		Replica:   hasFlag(fields[flags], "slave", "replica"),
-		MasterID:  strings.Clone(strings.TrimPrefix(fields[master], "-")),
-		Failed:    hasFlag(fields[flags], "fail"),
-		Suspected: hasFlag(fields[flags], "fail?"),
-	}
-	node.Silent = !node.Myself && (fields[pingSent] != "0" || fields[link] != "connected")
-	if err := node.parseAddress(strings.Clone(fields[address])); err != nil {
-		return node, err
-	}
-	if hasFlag(fields[flags], "noaddr") {
-		node.Port = 0
-	}
-	if node.Epoch, err = strconv.ParseUint(fields[epoch], 10, 64); err != nil {
-		return node, errors.New("bad epoch")
-	}
-	node.Slots, err = parseSlots(fields[slots:])
-	return node, err
-}
-
-// parseAddress reads ip:port[@bus port[,host name[,name=value...]]].
-func (n *ClusterNode) parseAddress(text string) error {
-	text, extras, _ := strings.Cut(text, ",")
-	if hostname, _, _ := strings.Cut(extras, ","); !strings.Contains(hostname, "=") {
-		n.Hostname = hostname
-	}
-	text, busText, hasBus := strings.Cut(text, "@")
-	colon := strings.LastIndexByte(text, ':')
-	port, err := strconv.ParseUint(text[colon+1:], 10, 16)
-	if colon < 0 || err != nil {
-		return errors.New("bad address")
-	}
-	n.IP, n.Port = strings.Trim(text[:colon], "[]"), uint16(port)
-	if !hasBus {
-		busText = strconv.FormatUint(port+busPortOffset, 10)
-	}
-	n.BusPort = parsePort(busText)
-	return nil
-}
-
 // parsePort returns 0 for anything but a port.
 func parsePort(text string) uint16 {
 	port, err := strconv.ParseUint(text, 10, 16)
@@ -143,26 +86,6 @@ func parsePort(text string) uint16 {
 		return 0
 	}
 	return uint16(port)
-}
-
-func parseSlots(fields []string) ([]SlotRange, error) {
-	var ranges []SlotRange
-	for _, field := range fields {
-		if field[0] == '[' {
-			continue // a migration, which changes no owner until it ends
-		}
-		firstText, lastText, isRange := strings.Cut(field, "-")
-		if !isRange {
-			lastText = firstText
-		}
-		first, firstErr := strconv.Atoi(firstText)
-		last, lastErr := strconv.Atoi(lastText)
-		if firstErr != nil || lastErr != nil || first > last || last >= placement.Slots {
-			return nil, errors.New("bad slot range")
-		}
-		ranges = append(ranges, SlotRange{first, last})
-	}
-	return ranges, nil
 }
 
 // preferredEndpoints works out the cluster's preference from a reply to CLUSTER SHARDS.

@@ -132,7 +132,7 @@ func TestParseMembers(t *testing.T) {
 	if want := (map[string]string{
 		"a": "[::1]:17000|3,5-7|",
 		"b": ":17001|none|it does not know its own IP yet",
-		"c": ":0|none|the cluster has no address for it",
+		"c": "|none|the cluster has no address for it",
 		"d": "127.0.0.1:17003|none|it has not finished joining",
 		"e": "|none|no bus address is listed for it",
 	}); !reflect.DeepEqual(got, want) {

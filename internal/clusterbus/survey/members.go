@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"nuthatch/internal/clusterbus"
+	"nuthatch/internal/clusternodes"
 )
 
 // A member is one line of CLUSTER NODES.
@@ -20,10 +21,7 @@ type member struct {
 	slots  clusterbus.Slots
 }
 
-var listedFlags = map[string]clusterbus.Flags{
-	"myself": clusterbus.FlagMyself, "fail?": clusterbus.FlagSuspected, "fail": clusterbus.FlagFailed,
-	"handshake": clusterbus.FlagHandshake, "noaddr": clusterbus.FlagNoAddress,
-}
+const idLength = 40
 
 func (m member) reasonToSkip() string {
 	switch {
@@ -70,50 +68,42 @@ func parseMembers(text string) ([]member, error) {
 }
 
 func parseMember(fields []string) (m member, err error) {
-	if len(fields) < 8 || len(fields[0]) != 40 {
-		return m, errors.New("want a node id and seven more fields, as CLUSTER NODES prints them")
+	if len(fields[0]) != idLength {
+		return m, clusternodes.ErrNotANode
 	}
-	m.ID = fields[0]
-	address, _, _ := strings.Cut(fields[1], ",") // a hostname and more may follow
-	if m.client, m.Addr, err = splitAddress(address); err != nil {
+	node, err := clusternodes.Parse(fields)
+	if err != nil {
 		return m, err
 	}
-	for flag := range strings.SplitSeq(fields[2], ",") {
-		m.flags |= listedFlags[flag]
+	m.ID = node.ID
+	m.client, m.Addr = addressesOf(&node)
+	for flag, set := range map[clusterbus.Flags]bool{
+		clusterbus.FlagMyself: node.Myself, clusterbus.FlagSuspected: node.Suspected, clusterbus.FlagFailed: node.Failed,
+		clusterbus.FlagHandshake: node.Handshake, clusterbus.FlagNoAddress: node.NoAddress,
+	} {
+		if set {
+			m.flags |= flag
+		}
 	}
-	for _, field := range fields[8:] {
-		if strings.HasPrefix(field, "[") { // an open migration
-			continue
-		}
-		low, high, isRange := strings.Cut(field, "-")
-		if !isRange {
-			high = low
-		}
-		first, errFirst := strconv.ParseUint(low, 10, 14)
-		last, errLast := strconv.ParseUint(high, 10, 14)
-		if errFirst != nil || errLast != nil || first > last {
-			return m, errors.New("want slots and ranges of slots within 0-16383")
-		}
-		m.slots.Add(int(first), int(last))
+	for _, r := range node.Slots {
+		m.slots.Add(r.First, r.Last)
 	}
 	return m, nil
 }
 
-// splitAddress reads host:port[@busport], where an IPv6 host may lack brackets.
+// splitAddress reads host:port[@busport].
 func splitAddress(text string) (client, bus string, err error) {
-	text, busPort, hasBus := strings.Cut(text, "@")
-	colon := strings.LastIndexByte(text, ':')
-	if colon < 0 || !isPort(text[colon+1:]) || hasBus && !isPort(busPort) {
-		return "", "", errors.New("want an address as host:port or host:port@busport")
+	var node clusternodes.Node
+	if err := node.SetAddress(text); err != nil {
+		return "", "", err
 	}
-	host := strings.Trim(text[:colon], "[]")
-	if hasBus {
-		bus = net.JoinHostPort(host, busPort)
-	}
-	return net.JoinHostPort(host, text[colon+1:]), bus, nil
+	client, bus = addressesOf(&node)
+	return client, bus, nil
 }
 
-func isPort(text string) bool {
-	_, err := strconv.ParseUint(text, 10, 16)
-	return err == nil
+func addressesOf(node *clusternodes.Node) (client, bus string) {
+	if node.BusPort != 0 {
+		bus = net.JoinHostPort(node.IP, strconv.Itoa(int(node.BusPort)))
+	}
+	return net.JoinHostPort(node.IP, strconv.Itoa(int(node.Port))), bus
 }
