@@ -23,6 +23,7 @@ type options struct {
 	runs     int
 	requests int
 	limits   bool
+	failover bool
 	floodMiB int
 }
 
@@ -44,6 +45,7 @@ func parseFlags() (options, error) {
 	flag.IntVar(&o.runs, "runs", 3, "runs of each proxy on each row")
 	flag.IntVar(&o.requests, "requests", 50_000, "requests in an unpipelined run; pipelined rows send a multiple")
 	flag.BoolVar(&o.limits, "limits", false, "measure memory and scaling in place of speed")
+	flag.BoolVar(&o.failover, "failover", false, "measure failovers and slot migration in place of speed")
 	flag.IntVar(&o.floodMiB, "flood", 1024, "`MiB` that a -limits row throws at the proxy")
 	engines := flag.String("engine", "", "comma-separated `engines` (default: uring and epoll where available; with -limits, portable too)")
 	rows := flag.String("rows", "", "measure only the rows whose name matches this `regexp`")
@@ -79,9 +81,12 @@ func run(o options) error {
 			o.engines = availableEngines(t, o)
 		}
 		fmt.Println(describeMachine(t))
-		if o.limits {
+		switch {
+		case o.limits:
 			measureLimits(t, o)
-		} else {
+		case o.failover:
+			measureFailover(t, o)
+		default:
 			measureSpeed(t, o)
 		}
 	})

@@ -36,6 +36,7 @@ type ClusterOptions struct {
 	IPv6        bool
 	Password    string
 	Args        []string // for every node
+	Wrapper     Wrapper
 }
 
 // StartCluster shares the slots evenly among the masters, in order, and waits
@@ -75,6 +76,17 @@ func StartCluster(t T, o ClusterOptions) *Cluster {
 	return c
 }
 
+// For returns the same cluster for use by a subtest, through which it then fails.
+func (c *Cluster) For(t T) *Cluster {
+	lent := &Cluster{t: t, options: c.options}
+	for _, n := range c.Nodes {
+		node, server, process := *n, *n.Server, *n.Process
+		node.Server, server.Process, process.t = &server, &process, t
+		lent.Nodes = append(lent.Nodes, &node)
+	}
+	return lent
+}
+
 // replicationArgs make a replica start to copy at once and with no file.
 func replicationArgs(password string) []string {
 	args := []string{"--repl-diskless-sync", "yes", "--repl-diskless-sync-delay", "0", "--repl-ping-replica-period", "1"}
@@ -94,7 +106,7 @@ func (c *Cluster) startNode() *ClusterNode {
 		"--cluster-enabled", "yes", "--cluster-port", strconv.Itoa(bus), "--cluster-replica-validity-factor", "0",
 		"--cluster-node-timeout", strconv.FormatInt(c.options.NodeTimeout.Milliseconds(), 10),
 	}, c.options.Args)
-	n := &ClusterNode{Server: StartRedis(c.t, ServerOptions{Addr: addr, Password: c.options.Password, Args: args}), BusPort: bus}
+	n := &ClusterNode{Server: StartRedis(c.t, ServerOptions{Addr: addr, Password: c.options.Password, Args: args, Wrapper: c.options.Wrapper}), BusPort: bus}
 	n.ID = n.must("CLUSTER", "MYID").Text
 	return n
 }
