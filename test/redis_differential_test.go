@@ -211,7 +211,7 @@ func (c *comparison) script() {
 	c.say(pick(c, c.clients...), pick(c,
 		"EVAL "+body+" 1 @s", "SCRIPT LOAD "+body, "EVALSHA "+sha+" 1 @s", "EVALSHA "+strings.ToUpper(sha)+" 1 %s",
 		"EVALSHA_RO "+sha+" 1 @s", "MULTI ; EVALSHA "+sha+" 1 @s ; EXEC", "SCRIPT EXISTS "+sha+" W", "SCRIPT FLUSH", "SCRIPT FLUSH nosuch",
-		"SCRIPT KILL", "SCRIPT LOAD (", "EVALSHA "+shaOf("unseen")+" 0", "FUNCTION LIST", "FUNCTION DELETE nosuch"))
+		"SCRIPT KILL", "SCRIPT LOAD (", "EVALSHA "+shaOf("(")+" 0", "FUNCTION LIST", "FUNCTION DELETE nosuch"))
 }
 
 func (c *comparison) subscribe() {

@@ -1,6 +1,7 @@
 package test
 
 import (
+	"strconv"
 	"strings"
 	"testing"
 
@@ -142,4 +143,46 @@ func TestAHungShardHoldsUpNoSubscriptionForLong(tt *testing.T) {
 	awaitReply(t, servers[1].Dial(), testbed.Int(1), "PUBLISH", "news", "text")
 	c.Expect(testbed.Request("message", "news", "text"))
 	p.AwaitStat(2, poolName, "client_connections")
+}
+
+func TestAShardChannelSurvivesItsSlotLeavingAndReturningUnseen(tt *testing.T) {
+	t := byDefault(tt)
+	cluster := testbed.StartCluster(t, testbed.ClusterOptions{NodeTimeout: testbed.Patience})
+	c, slot := t.overCluster(cluster).dial(), cluster.Slot("news")
+	subscribe(c, "ssubscribe", "news")
+	owner := cluster.Owner(slot).Dial()
+	t.wantEqual("EXEC", transact(owner, "CLUSTER DELSLOTS "+strconv.Itoa(slot), "CLUSTER ADDSLOTS "+strconv.Itoa(slot)), testbed.Array(testbed.OK, testbed.OK))
+	awaitReply(t, owner, testbed.Int(1), "SPUBLISH", "news", "text")
+	c.Expect(testbed.Request("smessage", "news", "text"))
+}
+
+func TestMessagesKeepTheirSourceThroughAPlannedFailover(tt *testing.T) {
+	t := byDefault(tt)
+	cluster := testbed.StartCluster(t, testbed.ClusterOptions{Replicas: 1, NodeTimeout: testbed.Patience, Args: keyspaceEventArgs})
+	p := t.overCluster(cluster)
+	c, news, events := p.dial(), p.dial(), p.dial()
+	subscribe(news, "subscribe", "news")
+	subscribe(events, "psubscribe", "__keyspace@0__:*")
+	masters, replicas := cluster.Nodes[:3], cluster.Nodes[3:]
+	subscribed := func(nodes []*testbed.ClusterNode) (n int) {
+		for _, node := range nodes {
+			n += node.Info("pubsub_patterns")
+		}
+		return n
+	}
+	for _, replica := range replicas {
+		cluster.Failover(replica)
+	}
+	testbed.Eventually(t, "subscriptions on the new masters and on one of the old", func() bool {
+		return subscribed(replicas) == 3 && subscribed(masters) == 1
+	})
+	for _, node := range replicas {
+		key := cluster.Tags("k", node, 1)[0].Text
+		ask(c, "PUBLISH news "+key)
+		news.Expect(testbed.Request("message", "news", key))
+		c.Want(testbed.OK, "SET", key, "v")
+		events.Expect(testbed.Request("pmessage", "__keyspace@0__:*", "__keyspace@0__:"+key, "set"))
+	}
+	news.ExpectNothing()
+	events.ExpectNothing()
 }

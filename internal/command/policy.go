@@ -78,7 +78,7 @@ var (
 // addNewer adds what clients send on connecting that is newer than the server
 // that described the commands.
 func addNewer() {
-	client := commands[slices.IndexFunc(commands[:], func(c *Command) bool { return c.Name == "client" })]
+	client := commands[slices.IndexFunc(commands, func(c *Command) bool { return c.Name == "client" })]
 	if client.Subcommand([]byte("setinfo")) == nil {
 		client.subcommands = append(client.subcommands, &Command{Name: "client|setinfo", Arity: 4})
 	}

@@ -162,7 +162,10 @@ func (h *hub) followTable() {
 	table := h.pool.Table()
 	h.feeds = append(h.feeds, make([]*feed, len(table.Routes)-len(h.feeds))...)
 	for server, f := range h.feeds {
-		if wanted := slices.Contains(table.Shards, server); wanted && f == nil {
+		// A lead that is demoted stays: nodes get a message at different times, so
+		// one that is on its way at a change of lead can be doubled or lost.
+		stays := h.config.Cluster && f != nil && f == h.lead && table.Routes[server].Down == ""
+		if wanted := stays || slices.Contains(table.Shards, server); wanted && f == nil {
 			h.feeds[server] = &feed{backend: h.pool.Dedicate(server, h)}
 		} else if !wanted && f != nil {
 			f.backend.Close()
@@ -235,8 +238,7 @@ func (h *hub) Pushed(b *proxy.Backend, message []byte) {
 		if kind == patterns {
 			channel, _, _ = resp.CutBulk(rest)
 		}
-		// Keyspace events and shard channels are all that a node keeps to itself.
-		if !h.config.Cluster || f == h.lead || kind == shardChannels || bytes.HasPrefix(channel, []byte("__keyspace@")) || bytes.HasPrefix(channel, []byte("__keyevent@")) {
+		if h.counts(f, kind, channel) {
 			h.fanOut(h.topics[kind][string(name)], message)
 		}
 		return
@@ -244,17 +246,37 @@ func (h *hub) Pushed(b *proxy.Backend, message []byte) {
 	h.hear(f, message, word, name)
 }
 
+// counts reports whether f's copy of a message is the one to pass on.
+func (h *hub) counts(f *feed, kind topicKind, channel []byte) bool {
+	switch {
+	case !h.config.Cluster || kind == shardChannels:
+		return true
+	case hasPrefix(channel, "__keyspace@") || hasPrefix(channel, "__keyevent@"):
+		// A node keeps these to itself, and a replica repeats its master's.
+		return slices.Contains(h.pool.Table().Shards, f.backend.Server())
+	default:
+		return f == h.lead
+	}
+}
+
 // hear handles what is not a message: the answer to a question, or a node's word
 // that it has given up the slot of a shard channel.
 func (h *hub) hear(f *feed, message, word, name []byte) {
 	if len(f.asked) == 0 || (!isError(message) && (string(word) != f.asked[0].word || string(name) != f.asked[0].topic.name)) {
 		h.pool.Topology().Refresh()
+		// The slot may be back before the table shows that it left.
+		if t := h.topics[shardChannels][string(name)]; t != nil && t.holders > 0 && string(word) == topicWords[shardChannels].unsubscribe {
+			h.ask(f, t, topicWords[shardChannels].subscribe)
+		}
 		return
 	}
 	q := f.asked[0]
 	f.asked[0], f.asked = question{}, f.asked[1:]
 	if _, _, _, redirect := parseRedirect(message); redirect {
 		h.pool.Topology().Refresh()
+		if q.topic.server == f.backend.Server() {
+			q.topic.server = proxy.NoServer // whichever owner the next table names is asked
+		}
 	} else if isError(message) && q.word == topicWords[q.topic.kind].subscribe {
 		q.topic.refusal = string(message)
 		h.warn(f.backend.Server(), "server refused a subscription", string(bytes.TrimSpace(message[1:])))

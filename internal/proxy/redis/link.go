@@ -11,6 +11,8 @@ import (
 	"nuthatch/internal/resp"
 )
 
+var errInvalidReply = errors.New(proxy.InvalidReply) //nolint:staticcheck // clients see these words
+
 // A greetingStep is a command of the greeting, and what its refusal means.
 type greetingStep struct {
 	args    []string
@@ -106,11 +108,11 @@ func (l *link) checkGreeted(name string, reply []byte) error {
 		}
 	case "HELLO":
 		if reply[0] != '%' {
-			return errors.New(proxy.InvalidReply)
+			return errInvalidReply
 		}
 	default:
 		if !bytes.Equal(reply, replyOK) {
-			return errors.New(proxy.InvalidReply)
+			return errInvalidReply
 		}
 	}
 	return nil

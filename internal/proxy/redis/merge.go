@@ -110,7 +110,7 @@ func (m *merging) merge(rec *recipe, lenient bool) {
 	for i := range rec.count() {
 		p := m.source(rec, i)
 		p.missing = !fits(rec.rule, m.peek(p), rec.keyCount(i))
-		if p.missing && !(lenient && rec.rule == command.MergeArray) {
+		if p.missing && (!lenient || rec.rule != command.MergeArray) {
 			m.fail(rec, i)
 			return
 		}

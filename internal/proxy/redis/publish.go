@@ -92,8 +92,9 @@ func (c *census) hiddenReceivers(kind topicKind, channel []byte) (hidden int64) 
 func (kind topicKind) publish(s *session, cmd *command.Command, req *resp.Request) {
 	channel, table := req.Arg(1), s.pool.Table()
 	place := s.client.Locate(channel)
-	if s.config.Placement.Distribution == placement.Random ||
-		(place.Server != proxy.NoServer && table.Routes[place.Server].Down != "" && !(s.config.Cluster && kind == shardChannels)) {
+	down := place.Server != proxy.NoServer && table.Routes[place.Server].Down != ""
+	ownerOnly := s.config.Cluster && kind == shardChannels
+	if s.config.Placement.Distribution == placement.Random || (down && !ownerOnly) {
 		place = s.client.Home()
 	}
 	hidden := s.census.hiddenReceivers(kind, channel)
