@@ -12,6 +12,7 @@ import (
 )
 
 //go:generate go run ./gen -o facts.go
+//go:generate go run ./gendoc ../../docs/commands.md
 
 // Args is a request's argument list. Arg(0) is the command's name, and Arg
 // lends its result for the length of the call that asked for it.

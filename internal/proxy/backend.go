@@ -80,11 +80,15 @@ func (b *Backend) shared() bool { return b.owner == nil && !b.idle && !b.discard
 // enqueue takes r, unless the server is known to be out of reach.
 func (b *Backend) enqueue(r *Request) {
 	now := b.pool.worker.now
-	if route := b.route(); route.Down != "" {
+	switch route := b.route(); {
+	case b.client != nil && b.state == ready && r.manner&Exclusive == 0:
+		// The client may be ending state that it has on this connection, which
+		// must not pass to the next borrower.
+	case route.Down != "":
 		b.server.stats.Failed++
 		r.missed(stats.Unavailable, route.Down, false)
 		return
-	} else if len(route.Addrs) == 0 {
+	case len(route.Addrs) == 0:
 		b.report(unresolved, now)
 		b.server.stats.Failed++
 		r.missed(stats.Unavailable, unresolved.text, false)
@@ -236,11 +240,17 @@ func (b *Backend) collect(piece []byte) *Request {
 
 // settle hands the pending requests to the connection if it can take them.
 func (b *Backend) settle() {
+	// A client's own requests may rely on state that only this connection has. They
+	// still go out on one that retires, and the client pauses so that it can end.
+	finishing := b.retiring && b.client != nil && b.unsent.count > 0 && !b.conn.finished
+	if finishing {
+		b.client.HoldNext()
+	}
 	switch conn := b.conn; {
-	case (b.retiring && b.sent.count == 0) || (b.leaving && b.oldest() == nil):
+	case (b.retiring && b.sent.count == 0 && !finishing) || (b.leaving && b.oldest() == nil):
 		b.replaceConn()
 	case b.state != ready || conn.writing:
-	case b.pending.Len() > 0 && !b.retiring && !conn.finished:
+	case b.pending.Len() > 0 && (!b.retiring || finishing) && !conn.finished:
 		conn.out, b.pending = b.pending, buffer.Queue{}
 		conn.writing = true
 		if b.unsent.count > 0 {
