@@ -56,6 +56,8 @@ func parseBusStatus(args []string, stdout io.Writer) (o survey.Options, asJSON b
 	timeout := flags.String("timeout", "2s", "wait this `DURATION` for each answer")
 	settle := flags.String("settle", "2s", "wait this `DURATION` before a second look")
 	maxLag := flags.String("max-lag", "0", "warn of a replica more than `SIZE` behind; 0 never warns")
+	var secure tlsFlags
+	secure.register(flags)
 	if err := flags.Parse(args); err != nil {
 		return o, asJSON, err
 	}
@@ -73,6 +75,9 @@ func parseBusStatus(args []string, stdout io.Writer) (o survey.Options, asJSON b
 		return o, asJSON, fmt.Errorf("option --max-lag requires a size: %w", err)
 	}
 	o.MaxLagBytes = uint64(lag)
+	if o.TLS, err = secure.settings(); err != nil {
+		return o, asJSON, err
+	}
 	if o.Password, err = readPassword(*authFile); err == nil && o.User != "" && o.Password == "" {
 		err = errors.New("option --user requires a password: set REDISCLI_AUTH or give --auth-file")
 	}

@@ -27,6 +27,8 @@ type subcommand struct {
 
 var subcommands = []subcommand{
 	{"demo", "try a three-shard Redis pool on loopback", runDemo},
+	{"where", "say which server owns a key, and why", runWhere},
+	{"plan", "say which keys a new configuration would move", runPlan},
 	{"bus", "decode Redis Cluster bus frames, or compare the views of a cluster's nodes", runBus},
 }
 

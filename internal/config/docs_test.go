@@ -59,3 +59,11 @@ func TestReferenceGivesTheRealNodeNames(t *testing.T) {
 		}
 	}
 }
+
+func TestReferenceExamplesWithSecretsLoad(t *testing.T) {
+	for _, example := range submatches(t, "(?s)```yaml secrets\n(.*?)```", string(read(t, referencePage))) {
+		if cfg, err := parseWith("f", []byte(example[1]), withoutSecrets); err != nil || len(cfg.Warnings) > 0 {
+			t.Errorf("got %+v, %v\nin:\n%s", cfg, err, example[1])
+		}
+	}
+}

@@ -292,7 +292,7 @@ func TestSecretsDoNotPrint(t *testing.T) {
 func TestWarnings(t *testing.T) {
 	const (
 		tcpPool  = head + "  redis: true\n"
-		unixPool = "p:\n  listen: h:1\n  servers: [/a.sock:1]\n  redis: true\n"
+		unixPool = "p:\n  listen: localhost:1\n  servers: [/a.sock:1]\n  redis: true\n"
 		remedy   = "…data is in database 0…redis_db_strict: true to select database 3"
 	)
 	for _, test := range []struct {
@@ -307,8 +307,8 @@ func TestWarnings(t *testing.T) {
 		{head + "  client_connections: 5\n", []string{"f:4: …limits nothing…max_clients"}},
 		{head + "  client_connections: 0\n", nil},
 		{head + "  server_connections: 5000\n", []string{"f:4: …lowered to the limit of 1024"}},
-		{"p:\n  listen: h:1\n  servers: ['2001:db8::10:6379']\n", []string{`f:3: …host "2001:db8:"…[address]:port`}},
-		{"p:\n  listen: h:1\n  servers: ['h:1:1 ']\n", []string{"f:3: …node name is empty"}},
+		{"p:\n  listen: localhost:1\n  servers: ['2001:db8::10:6379']\n", []string{`f:3: …host "2001:db8:"…[address]:port`}},
+		{"p:\n  listen: localhost:1\n  servers: ['h:1:1 ']\n", []string{"f:3: …node name is empty"}},
 		{"p:\n  listen: /a.sock rw\n  servers: [h:1]\n", []string{`f:2: …not an octal mode…"rw" is ignored`}},
 	} {
 		checkLines(t, parse(t, test.file).Warnings, test.want...)

@@ -19,7 +19,7 @@ func pool(name, listen string, edit func(*Pool), servers ...Server) *Pool {
 	p := &Pool{
 		Name: name, Listen: Listen{Network: "tcp", Address: listen}, Servers: servers,
 		SilenceLimit: 60 * time.Second, Backlog: 512, ServerConnections: 1,
-		ServerFailureLimit: 2, ServerRetryTimeout: 30000 * ms, ExclusiveConnections: 1024,
+		ServerFailureLimit: 2, ServerRetryTimeout: 30000 * ms, ExclusiveConnections: 1024, SlowlogThreshold: 10 * time.Millisecond,
 	}
 	if strings.HasPrefix(listen, "/") {
 		p.Listen.Network = "unix"
@@ -172,7 +172,7 @@ func TestSamplesLoad(t *testing.T) {
 				t.Fatal(err)
 			}
 			checkPools(t, cfg.Pools, samples[filepath.Base(path)])
-			if warned := len(cfg.Warnings) > 0; warned != strings.HasSuffix(path, "read-replicas.yml") {
+			if warned := len(cfg.Warnings) > 0; warned != (strings.HasSuffix(path, "read-replicas.yml") || strings.HasSuffix(path, "docker-entrypoint.yml")) {
 				t.Errorf("warnings: %q", cfg.Warnings)
 			}
 		})

@@ -5,12 +5,13 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"nuthatch/internal/placement"
 )
 
 // Samples is how many keys a sampled share rests on. Nineteen times in twenty it
-// is then within 0.4 of a percentage point.
+// is then within 0.4 of a percentage point of the share of all keys of their shape.
 const Samples = 1 << 16
 
 // maxPinKinds bounds the work for a file that changes a great many pins.
@@ -19,6 +20,7 @@ const maxPinKinds = 32
 // A kind is a shape of key: a prefix, a random word, and perhaps a random tag.
 type kind struct {
 	name, prefix, tag string
+	highBytes         bool // a random letter that is not ASCII comes before the word
 }
 
 // affectedKinds lists the keys whose hashed bytes the change alters.
@@ -32,7 +34,7 @@ func (c change) affectedKinds() (kinds []kind) {
 		}
 	}
 	if from.UnsignedBytes != to.UnsignedBytes {
-		kinds = append(kinds, kind{name: "keys with bytes above 127", prefix: "é"})
+		kinds = append(kinds, kind{name: "keys with bytes above 127", highBytes: true})
 	}
 	pins := c.changedPins()
 	for _, pin := range pins[:min(len(pins), maxPinKinds)] {
@@ -66,7 +68,11 @@ func (c change) sample(k kind) map[placement.Pair]float64 {
 	shares := map[placement.Pair]float64{}
 	var key []byte
 	for range Samples {
-		key = appendWord(append(key[:0], k.prefix...))
+		key = append(key[:0], k.prefix...)
+		if k.highBytes {
+			key = utf8.AppendRune(key, utf8.RuneSelf+random.Int32N(0x9000))
+		}
+		key = appendWord(key)
 		if k.tag != "" {
 			key = append(appendWord(append(key, k.tag[0])), k.tag[1])
 		}

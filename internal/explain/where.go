@@ -80,7 +80,7 @@ func (a *Answer) describeSlot(slot int) {
 	a.Distribution, a.Slot = "cluster", &slot
 	a.step("its CRC16 modulo %d is slot %d", placement.Slots, slot)
 	if a.Server == "" {
-		a.step("the cluster decides which node owns that slot, and none is known to")
+		a.step("only the cluster knows which node owns that slot, and it has not said")
 	} else {
 		a.step("the cluster gives that slot to %s", Printable(a.Server))
 	}
