@@ -51,7 +51,7 @@ func (p *protocol) textFragment(parent *proxy.Request, place proxy.Place, req *m
 // forward sends req without its noreply or q, so that it has exactly one reply.
 // For noreply that is dropped whatever it is; for q the link decides.
 func (s *session) forward(req *memcache.Request) {
-	to := proxy.Dest{Place: s.client.Locate(req.StoredKey(s.line[:])), Expect: proxy.Expect(req.Op)}
+	to := proxy.Dest{Place: s.client.Locate(req.StoredKey(s.peek[:])), Expect: proxy.Expect(req.Op)}
 	if req.Meta.HidesKey {
 		s.forwardHidingKey(to.Place, req)
 		return
