@@ -1,15 +1,22 @@
 GOLANGCI_VERSION := 2.15.0
 CROSS_TARGETS    := linux/arm64 darwin/arm64 darwin/amd64 freebsd/amd64
 FUZZTIME         ?= 30s
+NFPM_VERSION     := 2.48.0
+DIST_TARGETS     ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
+DIST_DIR         ?= bin/dist
 
 # Debian installs nutcracker in /usr/sbin, which only root has on its PATH.
 export PATH := $(PATH):/usr/sbin
 
-.PHONY: build test lint cross bench soak fuzz servers clean
+.PHONY: build dist test lint cross bench soak fuzz servers clean
 
 # The static binary, as ./nuthatch.
 build:
 	CGO_ENABLED=0 go build -trimpath -o nuthatch ./cmd/nuthatch
+
+# Binaries for DIST_TARGETS, with a .deb and an .rpm for each Linux one. VERSION=1.2.3 names the release.
+dist:
+	packaging/dist.sh $(NFPM_VERSION) '$(DIST_DIR)' $(DIST_TARGETS)
 
 # Every test, with the race detector. The end-to-end tests build the binary
 # themselves, so Go's test cache would not notice a change to it.
