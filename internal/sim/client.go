@@ -13,16 +13,21 @@ import (
 type client struct {
 	*socket
 	habits
-	index int
+	index   int
+	dialect *dialect
 
 	sent      []*request
-	awaited   []*request   // those that are owed a reply and have not had it
-	latest    [][slots]int // by server and slot, the id of its last request to run
-	withheld  []byte       // the end of a request, to be written at writeAt
+	awaited   []*request        // those that are owed a reply and have not had it
+	latest    [][slots]progress // by server and slot
+	script    []composer        // what it has decided to send next
+	restUntil time.Duration     // before the next request
+	withheld  []byte            // the end of a request, to be written at writeAt
 	writeAt   time.Duration
 	readAt    time.Duration
 	saidFinal bool
 	allSent   bool
+
+	redisClient
 
 	// The reasons for which the proxy may close it early.
 	refused   bool
@@ -31,14 +36,15 @@ type client struct {
 
 	answered bool // it has had all that it was owed
 	gone     bool
+	leftAt   time.Duration
 	flow     flowWatch
 }
 
 func newClient(w *world, e *engine, h habits) *client {
 	index := len(w.visitors)
 	c := &client{
-		socket: newSocket(e, "client"+strconv.Itoa(index)), habits: h, index: index,
-		latest: make([][slots]int, len(w.servers)), owedUntil: math.MaxInt,
+		socket: newSocket(e, "client"+strconv.Itoa(index)), habits: h, index: index, dialect: w.dialect,
+		latest: make([][slots]progress, len(w.servers)), owedUntil: math.MaxInt,
 	}
 	c.peer.run, c.watch = c.run, c.watchFlow
 	w.visitors = append(w.visitors, c)
@@ -53,6 +59,9 @@ func (c *client) accepted() {
 		w.saw(clientRefused, c.name)
 		c.awaited = []*request{{client: c, verb: "connect", line: always(w.dialect.errorPrefix + textMaxClients)}}
 		c.saidFinal = true
+	} else if c.dialect == memcachedDialect && w.load == chatter && w.percent(40) {
+		w.saw(binarySpoken, c.name)
+		c.dialect = binaryDialect
 	}
 	w.note(c.name, "accepted by "+c.engine.name, nil)
 	c.attach(c.engine.worker.Accept(0, proxy.Peer{AddrPort: netip.AddrPortFrom(netip.IPv6Loopback(), uint16(c.index))}))
@@ -100,7 +109,7 @@ func (c *client) leave() {
 		return
 	}
 	c.world.note(c.name, "leaves", nil)
-	c.gone = true
+	c.gone, c.leftAt = true, c.world.now
 	if c.reset(); c.world.percent(50) {
 		c.err = 0
 	}

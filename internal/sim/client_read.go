@@ -36,6 +36,12 @@ func (c *client) takeReply(data []byte) bool {
 	if len(data) == 0 {
 		return false
 	}
+	if c.dialect.takePush != nil {
+		if n, is := c.dialect.takePush(c, data); is {
+			c.out.consume(int(n))
+			return n != incomplete
+		}
+	}
 	if len(c.awaited) == 0 {
 		// A client that is shed is told why, even if its request has no reply.
 		if !c.shed {
@@ -44,7 +50,15 @@ func (c *client) takeReply(data []byte) bool {
 		c.awaited = []*request{{client: c, verb: "nothing", line: always("no reply")}}
 	}
 	r := c.awaited[0]
-	got, n := w.dialect.parseReply(data, r)
+	if r.silentOn != nil {
+		if skipped, known := c.dialect.skipped(data, r); !known {
+			return false
+		} else if skipped {
+			c.skip()
+			return true
+		}
+	}
+	got, n := c.dialect.parseReply(data, r)
 	switch n {
 	case incomplete:
 		return false
@@ -52,16 +66,34 @@ func (c *client) takeReply(data []byte) bool {
 		w.fail("%v got bytes that are no reply to it: %.200q", r, data)
 	}
 	w.judge(r, got)
+	if !got.failed && r.silentOn != nil && r.silentOn(&r.parts[0]) {
+		w.fail("%v is quiet and got %q", r, got.line)
+	}
 	c.awaited = c.awaited[1:]
 	c.out.consume(int(n))
 	return true
 }
 
+// skip accepts that the oldest request, a quiet one, has had no reply.
+func (c *client) skip() {
+	r := c.awaited[0]
+	if p := &r.parts[0]; !p.ran || p.refusal != "" || !r.silentOn(p) {
+		c.world.fail("%v got no reply to the outcome %q %q", r, p.line, p.refusal)
+	}
+	c.world.saw(quietlySkipped, c.name)
+	c.awaited = c.awaited[1:]
+}
+
 // readEnd checks that the proxy had a reason to end the connection, and closes it.
 func (c *client) readEnd() {
 	w := c.world
+	for !c.shed && len(c.awaited) > 0 && c.awaited[0].silentOn != nil && c.isOwed(c.awaited[0]) {
+		c.skip()
+	}
 	switch {
 	case c.shed:
+	case len(c.awaited) > 0 && c.awaited[0].interrupted():
+		w.checkNotPopped(c.awaited[0])
 	case len(c.awaited) > 0 && c.isOwed(c.awaited[0]):
 		w.fail("%v got no reply before the connection closed", c.awaited[0])
 	case c.out.len() > 0:

@@ -9,23 +9,31 @@ import (
 // A dialect is one protocol as clients and servers speak it. Its parsers share
 // no code with the proxy's, and accept only the strictest form.
 type dialect struct {
-	protocol proxy.NewProtocol
+	protocol func() proxy.NewProtocol
 	// errorPrefix begins the proxy's own errors.
 	errorPrefix string
 
 	// The clients' side.
-	workload   []action
+	workload []action
+	// script, if set, returns requests that belong together.
+	script func(*client) []composer
+	// skipped reports whether data begins with a later reply than r's, once that is known.
+	skipped    func(data []byte, r *request) (skipped, known bool)
 	login      composer // nil if there is no such thing
 	quit       composer
 	badFraming composer
 	// parseReply reads the reply to r at the start of data.
 	parseReply func(data []byte, r *request) (reply, parsed)
+	// takePush, if set, reads and judges a message that answers no request, if data starts with one.
+	takePush func(c *client, data []byte) (n parsed, is bool)
 
 	// The servers' side.
 	parseCall func(data []byte) (call, parsed)
 	commands  map[string]command
-	// greet answers a call that is about the connection, and returns nil for any other.
+	// greet answers a call that is about the connection or is not to run now, and returns nil for any other.
 	greet func(l *link, c *call) []byte
+	// refuse makes an error reply of line, unless a CRLF is all that it takes.
+	refuse func(l *link, line string) []byte
 	// garbage is replies that the proxy can tell from any valid one; unasked is a valid one.
 	garbage []string
 	unasked string
@@ -54,9 +62,13 @@ const (
 type call struct {
 	verb         string
 	keys, values [][]byte
+	packet       packet
+	args         [][]byte // all of Redis's, after the verb
+	label        []byte   // begins with the request's id, if the keys do not end with it
 }
 
-// A command carries out a call on s, notes each part's outcome, and appends the reply to dst.
+// A command carries out a call on s, notes each part's outcome, and appends the
+// reply to dst, or nothing if it is to come later.
 type command func(dst []byte, s *server, parts []*part) []byte
 
 // parsed is the length of a message, or one of the two constants.
@@ -75,6 +87,7 @@ type cursor struct {
 	at      int
 	stopped bool
 	broken  bool
+	resp3   bool // says which null is the right one
 }
 
 func (c *cursor) reject() {

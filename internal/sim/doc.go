@@ -9,24 +9,40 @@
 //
 // To see that the checks work, plant bugs in the core and have each one caught:
 //
-//	go test ./internal/sim -run TestPlantedBugs -plant -v -timeout 30m
+//	go test ./internal/sim -run TestPlantedBugs -plant -v
 //
 // The parts, of which only the workers and their topology.Pool are real:
 //
 //	client ── socket ── engine + proxy.Worker ── socket ── link ── server
 //	   └───────────────────── ledger ─────────────────────────┘
 //
-// A key is written {slot}id. The hash tag makes the slot decide where it goes,
-// and a server keeps one value per slot; the id names the request. So a server
-// knows whose command it runs, a read included, and notes the outcome in the
-// ledger. The client then accepts that outcome and no other, unless a fault
-// excuses an error.
+// A key such as {3}d17 is a hash tag, a letter for its slot and the id of a
+// request. The tag decides where it goes, and a server keeps one value per slot.
+// So a server knows whose command it runs, a read included, and notes the outcome
+// in the ledger. The client then accepts that outcome and no other, unless a
+// fault excuses an error. Where the proxy compares keys by name, they are stable:
+// the id is in an argument instead.
+//
+// A Redis run may add features, each with checks of its own:
+//
+//	dialects      a connection is in the state that each request's client asked for, and has no other's
+//	transactions  one runs whole on a server, and never once its watch is lost
+//	blocking      an element reaches the client that popped it; a waiter that left is released
+//	scripts       NOSCRIPT reaches a client only if the script cannot be loaded in order
+//	messages      none comes twice, and without a fault none is lost or out of order
+//	caching       a value that has changed is invalidated, whatever the faults
+//
+// Its servers may then also be a cluster whose slots migrate, or be under
+// Sentinel, and fail over. No client sees a redirect, and a migration is no
+// fault: it excuses no error. Replicas are never behind. The monitor plays the
+// control plane. In a memcached run, clients mix text, meta and binary.
 //
 // A run has three acts. Clients and faults play until nothing is left to
 // happen; then new clients must be served without an error; then the workers
 // close, and must hold nothing.
 //
 // To cover a new command, add an action to its protocol's workload and a row to
-// the server's commands. A new protocol is a dialect. A new fault is declared in
-// event.go and struck where it happens.
+// the server's commands. Requests that belong together are a script, and a new
+// protocol is a dialect. A new fault is declared in event.go and struck where it
+// happens.
 package sim

@@ -62,6 +62,7 @@ func (e *engine) turn() {
 		e.apply(c)
 	}
 	w.checkBudget()
+	w.monitor.poll()
 	if w.uploading() {
 		w.saw(uploadTurn, e.name)
 	}

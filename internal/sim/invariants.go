@@ -59,8 +59,18 @@ func (w *world) checkRest() {
 		if s.InQueue != 0 || s.InQueueBytes != 0 || s.OutQueue != 0 || s.OutQueueBytes != 0 {
 			w.fail("server%d is idle, but its counters are %+v", i, s)
 		}
-		if down := w.topology.Table().Routes[i].Down; down != "" {
-			w.fail("server%d works, but is still down: %s", i, down)
+	}
+	for _, route := range w.topology.Table().Routes {
+		if route.Down != "" && !route.Gone {
+			w.fail("%s works, but is still down: %s", route.Name, route.Down)
+		}
+		if count := route.Exclusive.Load(); count != 0 {
+			w.fail("no client is left, but %s is said to have lent %d connections", route.Name, count)
+		}
+	}
+	for _, s := range w.servers {
+		for _, l := range s.links {
+			l.checkVacated()
 		}
 	}
 }

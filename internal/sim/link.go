@@ -9,11 +9,15 @@ import (
 // A link is a server's end of one backend connection.
 type link struct {
 	*socket
-	server *server
+	server  *server
+	dialect *dialect // memcached tells it by the first byte
+	asked   packet   // the head of the binary request being served
 
 	authenticated bool
 	database      int
 	lockedOut     bool // AUTH was refused, and so is every request
+
+	redisLink
 
 	served     int
 	busyUntil  time.Duration
@@ -22,7 +26,7 @@ type link struct {
 }
 
 func newLink(s *server, sock *socket) *link {
-	l := &link{socket: sock, server: s}
+	l := &link{socket: sock, server: s, dialect: s.world.dialect}
 	sock.peer.run, sock.trailer = l.run, l.addUnasked
 	return l
 }
@@ -37,7 +41,14 @@ func (l *link) run() {
 			return
 		}
 		data := l.fetch(math.MaxInt)
-		c, n := w.dialect.parseCall(data)
+		if l.waiter != nil {
+			l.wait(data)
+			return
+		}
+		if l.dialect == memcachedDialect && l.out.consumed == 0 && len(data) > 0 && data[0] == requestMagic {
+			l.dialect = binaryDialect
+		}
+		c, n := l.dialect.parseCall(data)
 		switch {
 		case n == malformed:
 			w.fail("%s got bytes that are no request: %.200q", l.name, data)
@@ -58,22 +69,31 @@ func (l *link) run() {
 
 func (l *link) serve(c *call) {
 	w := l.world
-	if reply := w.dialect.greet(l, c); reply != nil {
+	if reply := l.dialect.greet(l, c); reply != nil {
 		l.answer(reply)
+		l.announce(l.afterReply)
+		l.afterReply = nil
 		return
 	}
 	parts := l.claim(c)
 	l.served++
+	l.asking = false
 	if l.lockedOut || w.strikes(errorReply, l.name) {
-		line := l.refusal(w.requestOf(c.keys[0]))
+		line := l.refusal(parts[0].request)
 		for _, p := range parts {
 			p.refusal = line
 		}
-		l.answer([]byte(line + crlf))
+		if l.dialect.refuse != nil {
+			l.answer(l.dialect.refuse(l, line))
+		} else {
+			l.answer([]byte(line + crlf))
+		}
 		return
 	}
-	w.scratch = w.dialect.commands[c.verb](w.scratch[:0], l.server, parts)
-	l.answer(w.scratch)
+	if w.scratch = l.dialect.commands[c.verb](w.scratch[:0], l.server, parts); len(w.scratch) > 0 {
+		l.answer(w.scratch)
+	}
+	l.announce(parts)
 	if (w.load == upload || w.load == crush) && !w.calm {
 		l.busyUntil = max(l.busyUntil, w.now+w.delay(20*time.Millisecond))
 	}
@@ -81,7 +101,7 @@ func (l *link) serve(c *call) {
 
 // refusal is an error that answers r and no other request.
 func (l *link) refusal(r *request) string {
-	return l.world.dialect.errorPrefix + l.server.name + " refuses request " + strconv.Itoa(r.id)
+	return l.dialect.errorPrefix + l.server.name + " refuses request " + strconv.Itoa(r.id)
 }
 
 // answer copies reply to the proxy, unless a fault comes between.
@@ -99,11 +119,11 @@ func (l *link) answer(reply []byte) {
 		l.server.trouble()
 	case w.strikes(garbageReply, l.name):
 		l.server.trouble()
-		l.write([]byte(oneOf(w.dice, w.dialect.garbage...)))
+		l.write([]byte(oneOf(w.dice, l.dialect.garbage...)))
 	case w.strikes(serverStall, l.name):
 		l.write(reply)
 		l.busyUntil = w.now + w.delay(3*time.Second)
-		if w.patience() > 0 {
+		if w.patience() > 0 || w.features != 0 {
 			l.server.trouble()
 		}
 	default:
@@ -120,10 +140,10 @@ func (l *link) write(data []byte) {
 // drops the rest, as memcached does, or closes, as Redis does.
 func (l *link) answerEarly(c *call) {
 	w := l.world
-	if l.swallowing || len(c.keys) == 0 || !w.strikes(earlyError, l.name) {
+	if l.swallowing || len(c.keys) == 0 || l.inMulti || w.layout != static || !w.strikes(earlyError, l.name) {
 		return
 	}
-	r := w.requestOf(c.keys[0])
+	r := w.requestOf(c)
 	if r == nil {
 		return // claim reports it once it is whole
 	}
@@ -147,7 +167,9 @@ func (l *link) answerEarly(c *call) {
 // only if the proxy hands it a request before it has heard.
 func (l *link) idle() {
 	if l.served > 0 && !l.closing && l.quiet() && l.world.strikes(idleClose, l.name) {
-		l.close()
+		if l.close(); l.exclusive {
+			l.server.trouble() // its state is lost, and the proxy does not dial again for it
+		}
 		l.watch = func() {
 			if l.conn.Writing() {
 				l.server.trouble()
@@ -159,18 +181,18 @@ func (l *link) idle() {
 // addUnasked may put a reply behind the last one owed, in the same read. If it
 // came later it could meet a request, and no proxy could tell it from the answer.
 func (l *link) addUnasked() {
-	if !l.dead && l.quiet() && l.world.strikes(unaskedReply, l.name) {
+	if !l.dead && l.quiet() && l.waiter == nil && l.world.strikes(unaskedReply, l.name) {
 		l.server.trouble()
-		l.in.write([]byte(l.world.dialect.unasked))
+		l.in.write([]byte(l.dialect.unasked))
 	}
 }
 
 // hang goes silent, for good if the proxy has a limit that will end the wait.
-// It has none for a greeting that no request is waiting behind.
+// It has none for a blocking command, or a greeting that no request is waiting behind.
 func (l *link) hang() {
 	l.server.trouble()
 	l.dead = true
-	if w := l.world; w.patience() == 0 || l.served == 0 {
+	if w := l.world; w.patience() == 0 || l.served == 0 || l.exclusive {
 		w.after(w.delay(3*time.Second), l.abort)
 	}
 }

@@ -4,11 +4,12 @@ import (
 	"bytes"
 	"strconv"
 
+	"nuthatch/internal/proxy"
 	"nuthatch/internal/proxy/memcached"
 )
 
 var memcachedDialect = &dialect{
-	protocol:    memcached.New,
+	protocol:    func() proxy.NewProtocol { return memcached.New },
 	errorPrefix: "SERVER_ERROR ",
 	workload: []action{
 		{7, fetches, memcachedGet("get", false)},
@@ -19,12 +20,17 @@ var memcachedDialect = &dialect{
 		{3, light, memcachedKeyed("incr", " 1")},
 		{2, light, memcachedKeyed("delete", "")},
 		{1, light, memcachedKeyed("touch", " 0")},
+		{3, fetches, metaCommand("mg", false)},
+		{3, stores, metaCommand("ms", false)},
+		{1, light, metaCommand("md", false)},
 		{1, light, literal("verbosity 1\r\n", "OK")},
 		{1, light, literal("verbosity 1 noreply\r\n", "")},
 		{1, light, literal("nope\r\n", "ERROR")},
 		{1, light, literal("incr a b\r\n", "CLIENT_ERROR invalid numeric delta argument")},
 		{1, light, literal("set a 0 0 1\r\nabc", "CLIENT_ERROR bad data chunk")},
 	},
+	script:     metaScript,
+	skipped:    metaSkipped,
 	quit:       literal("quit\r\n", ""),
 	badFraming: literal(string(bytes.Repeat([]byte("x"), 2100)), "CLIENT_ERROR line too long"),
 	parseReply: parseMemcachedReply,
@@ -78,6 +84,9 @@ func parseMemcachedReply(data []byte, r *request) (got reply, n parsed) {
 	c := cursor{data: data}
 	line := c.line()
 	got.values = make([][]byte, len(r.parts))
+	if bytes.HasPrefix(line, []byte("VA ")) && r.verb == "mg" {
+		got.values[0] = c.block(c.count(bytes.Fields(line)[1]))
+	}
 	for at := 0; bytes.HasPrefix(line, []byte("VALUE ")); line, at = c.line(), at+1 {
 		words := bytes.Split(line, []byte(" "))
 		for at < len(r.parts) && r.parts[at].key != string(words[1]) {

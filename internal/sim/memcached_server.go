@@ -9,6 +9,9 @@ var memcachedCommands = map[string]command{
 	"get":  memcachedFetch(""),
 	"gets": memcachedFetch(" 77"),
 	"set":  memcachedLine(memcachedSet),
+	"mg":   metaGet,
+	"ms":   memcachedLine(metaSet),
+	"md":   memcachedLine(metaDelete),
 	"add": memcachedLine(func(s *server, p *part) string {
 		if s.exists(p.slot) == 1 {
 			return "NOT_STORED"
@@ -53,8 +56,8 @@ func ifFound(count int, line string) string {
 }
 
 // memcachedWords is the length of each line but a retrieval's. It leaves no room
-// for noreply, which must not reach a shared connection.
-var memcachedWords = map[string]int{"set": 5, "add": 5, "incr": 3, "touch": 3, "delete": 2}
+// for noreply or q, which must not reach a shared connection.
+var memcachedWords = map[string]int{"set": 5, "add": 5, "incr": 3, "touch": 3, "delete": 2, "mg": 4, "ms": 4, "md": 3}
 
 // parseMemcachedCall returns as much of an incomplete call as has arrived.
 func parseMemcachedCall(data []byte) (got call, n parsed) {
@@ -69,6 +72,8 @@ func parseMemcachedCall(data []byte) (got call, n parsed) {
 		c.reject()
 	case got.verb == "set" || got.verb == "add":
 		got.keys, got.values = words[1:2], [][]byte{c.block(c.count(words[4]))}
+	case got.verb == "ms":
+		got.keys, got.values = words[1:2], [][]byte{c.block(c.count(words[2]))}
 	default:
 		got.keys = words[1:2]
 	}

@@ -7,7 +7,7 @@ import (
 )
 
 var redisDialect = &dialect{
-	protocol:    redis.New(),
+	protocol:    redis.New,
 	errorPrefix: "-ERR ",
 	workload: []action{
 		{8, fetches, redisGet},
@@ -15,6 +15,8 @@ var redisDialect = &dialect{
 		{8, stores, redisStore("SET", false)},
 		{3, stores, redisStore("MSET", true)},
 		{3, light, redisIncr},
+		{3, fetches, redisLabelledGet},
+		{1, light, redisTogether},
 		{2, light, redisCount("DEL")},
 		{1, light, redisCount("EXISTS")},
 		{2, light, redisEcho},
@@ -23,8 +25,9 @@ var redisDialect = &dialect{
 		{1, light, literal("NOPE a\r\n", "-ERR unknown command 'NOPE', with args beginning with: 'a' ")},
 		{1, light, literal("\r\n", "")},
 	},
-	login: literal("AUTH "+password+"\r\n", "+OK"),
-	quit:  literal("*1\r\n$4\r\nQUIT\r\n", "+OK"),
+	script: (*client).nextScript,
+	login:  literal("AUTH "+password+"\r\n", "+OK"),
+	quit:   literal("*1\r\n$4\r\nQUIT\r\n", "+OK"),
 	badFraming: anyOf(
 		literal("*2\r\n$3\r\nGET\r\n:1\r\n", "-ERR Protocol error: expected '$', got ':'"),
 		literal("*2\r\n$3\r\nGET\r\n$1\r\nabc\r\n", "-ERR Protocol error: expected CRLF after bulk data"),
@@ -32,6 +35,7 @@ var redisDialect = &dialect{
 		literal("GET \"a\r\n", "-ERR Protocol error: unbalanced quotes in request"),
 	),
 	parseReply: parseRedisReply,
+	takePush:   takeRedisPush,
 
 	parseCall: parseRedisCall,
 	commands:  redisCommands,
@@ -46,6 +50,22 @@ func redisGet(dst []byte, r *request) []byte {
 	return appendRedisRequest(dst, r)
 }
 
+// redisLabelledGet reads a key that other requests name too, so it says in an
+// argument which request it is.
+func redisLabelledGet(dst []byte, r *request) []byte {
+	r.verb, r.values, r.line, r.stable = "HGET", true, always("$"), true
+	r.addKeys(1)
+	return appendCommand(dst, r.verb, r.parts[0].key, strconv.Itoa(r.id))
+}
+
+// redisTogether reads two keys of one hash tag with a command that cannot be split.
+func redisTogether(dst []byte, r *request) []byte {
+	r.verb, r.line, r.stable = "SINTERCARD", redisSum, true
+	r.addKeys(1)
+	r.addKey(r.client.world.beside(r.parts[0].slot))
+	return appendCommand(dst, r.verb, "2", r.parts[0].key, r.parts[1].key, "LIMIT", strconv.Itoa(r.id))
+}
+
 func redisMultiGet(dst []byte, r *request) []byte {
 	r.verb, r.values, r.line = "MGET", true, always("*")
 	r.lenient = r.client.world.pool.PartialReads
@@ -55,7 +75,7 @@ func redisMultiGet(dst []byte, r *request) []byte {
 
 func redisStore(verb string, many bool) composer {
 	return func(dst []byte, r *request) []byte {
-		r.verb, r.line = verb, always("+OK")
+		r.verb, r.line, r.stable = verb, always("+OK"), r.client.world.layout != static
 		if many {
 			r.addValues(r.someKeys())
 		} else {
@@ -110,23 +130,37 @@ func appendRedisRequest(dst []byte, r *request) []byte {
 	return dst
 }
 
-// parseRedisReply gives a bulk string or an array of them the line "$" or "*".
-// If r asked for no value, a bulk string's text follows the "$".
-func parseRedisReply(data []byte, r *request) (got reply, n parsed) {
-	c := cursor{data: data}
+func parseRedisReply(data []byte, r *request) (reply, parsed) {
+	c := cursor{data: data, resp3: r.session.resp3}
+	got := c.redisReply(r)
+	return got, c.result()
+}
+
+// redisReply gives a value or an array of them the line "$" or "*", and a null
+// array the line "null". Any other reply is flattened into the line.
+func (c *cursor) redisReply(r *request) (got reply) {
 	switch line := c.line(); {
 	case c.stopped:
-	case line[0] == '$' && !r.values:
-		got.line = "$" + string(c.bulk(line))
-	case line[0] == '$':
-		got.line, got.values = "$", [][]byte{c.bulk(line)}
+	case line[0] == '-':
+		got.line, got.failed = string(line), true
+	case (r.verb == "EXEC" || r.verb == "BLPOP") && string(line) == nullArray(c.resp3):
+		got.line = "null"
+	case r.verb == "EXEC":
+		if got.line = "*"; c.header(line, '*') != len(r.tx.commands) {
+			c.reject()
+		}
+		for _, queued := range r.tx.commands {
+			got.inner = append(got.inner, c.redisReply(queued))
+		}
+	case !r.values:
+		got.line = c.flatten(line)
 	case line[0] == '*':
 		got.line = "*"
 		for left := c.count(line[1:]); left > 0 && !c.stopped; left-- {
 			got.values = append(got.values, c.bulk(c.line()))
 		}
 	default:
-		got.line, got.failed = string(line), line[0] == '-'
+		got.line, got.values = "$", [][]byte{c.bulk(line)}
 	}
-	return got, c.result()
+	return got
 }

@@ -1,9 +1,22 @@
 package sim
 
-import "strconv"
+import "slices"
+
+// harmless are the commands that may run twice.
+var harmless = map[string]bool{"GET": true, "MGET": true, "HGET": true, "EXISTS": true, "SINTERCARD": true, "WATCH": true}
+
+// changing are the commands that outdate a key's value.
+var changing = map[string]bool{"SET": true, "MSET": true, "INCR": true, "DEL": true, "EVAL": true}
 
 var redisCommands = map[string]command{
-	"GET": redisFetch,
+	"GET":        redisFetch,
+	"HGET":       redisFetch,
+	"SINTERCARD": redisCounting((*server).exists),
+	"EVAL":       redisCounting((*server).increment),
+	"WATCH":      redisWatch,
+	"RPUSH":      redisPush,
+	"BLPOP":      redisPop,
+	"PUBLISH":    redisPublish,
 	"MGET": func(dst []byte, s *server, parts []*part) []byte {
 		return redisFetch(appendHeader(dst, '*', len(parts)), s, parts)
 	},
@@ -16,8 +29,12 @@ var redisCommands = map[string]command{
 
 func redisFetch(dst []byte, s *server, parts []*part) []byte {
 	for _, p := range parts {
-		p.found = s.values[p.slot]
-		dst = appendBulkValue(dst, p.found)
+		if p.found = s.values[p.slot]; p.found.hit() {
+			dst = appendBulkValue(dst, p.found)
+		} else {
+			dst = append(dst, nullBulk(p.link.resp3)+crlf...)
+		}
+		p.link.track(p)
 	}
 	return dst
 }
@@ -43,54 +60,41 @@ func redisCounting(count func(s *server, slot int) int) command {
 // parseRedisCall returns as much of an incomplete call as has arrived.
 func parseRedisCall(data []byte) (got call, n parsed) {
 	c := cursor{data: data}
-	args := c.header(c.line(), '*')
+	count := c.header(c.line(), '*')
 	got.verb = string(c.bulk(c.line()))
-	pairs := got.verb == "SET" || got.verb == "MSET"
-	for i := 1; i < args; i++ {
-		switch arg := c.bulk(c.line()); {
-		case c.stopped:
-			return got, c.result()
-		case pairs && i%2 == 0:
-			got.values = append(got.values, arg)
-		default:
-			got.keys = append(got.keys, arg)
+	for i := 1; i < count; i++ {
+		arg := c.bulk(c.line())
+		if c.stopped {
+			break
 		}
+		got.args = append(got.args, arg)
 	}
+	got.sortArguments(!c.stopped)
 	return got, c.result()
 }
 
-// redisGreet answers AUTH and SELECT, and sees that they came before anything else.
-func redisGreet(l *link, c *call) []byte {
-	switch w := l.world; {
-	case c.verb != "AUTH" && c.verb != "SELECT":
-		checkRedisGreeted(l)
-		return nil
-	case len(c.keys) != 1 || l.served > 0:
-		w.fail("%s got %s %q after %d requests", l.name, c.verb, c.keys, l.served)
-	case w.strikes(refusedGreeting, l.name):
-		l.server.trouble()
-		if l.lockedOut = c.verb == "AUTH" && !w.pool.RedisDBStrict && w.percent(50); l.lockedOut {
-			return []byte("-WRONGPASS invalid username-password pair\r\n")
+func (c *call) sortArguments(whole bool) {
+	switch args := c.args; c.verb {
+	case "GET", "MGET", "INCR", "DEL", "EXISTS", "WATCH":
+		c.keys = args
+	case "SET", "MSET", "RPUSH", "PUBLISH":
+		for pair := range slices.Chunk(args, 2) {
+			c.keys, c.values = append(c.keys, pair[0]), append(c.values, pair[1:]...)
 		}
-		return []byte("-LOADING Redis is loading the dataset in memory\r\n")
-	case c.verb == "AUTH":
-		l.authenticated = string(c.keys[0]) == password
-	case w.pool.RedisAuth != "" && !l.authenticated:
-		return []byte("-NOAUTH Authentication required.\r\n")
-	default:
-		l.database, _ = strconv.Atoi(string(c.keys[0]))
-	}
-	return []byte("+OK\r\n")
-}
-
-func checkRedisGreeted(l *link) {
-	pool := l.world.pool
-	locked := pool.RedisAuth != ""
-	database := pool.RedisDB
-	if locked && !pool.RedisDBStrict {
-		database = 0 // where nutcracker left the data
-	}
-	if !l.lockedOut && (l.authenticated != locked || l.database != database) {
-		l.world.fail("%s got a request in database %d, want %d; authenticated: %t", l.name, l.database, database, l.authenticated)
+		if len(c.values) > 0 {
+			c.label = c.values[0]
+		}
+	case "HGET", "BLPOP":
+		if whole {
+			c.keys, c.label = args[:1], args[1]
+		}
+	case "SINTERCARD":
+		if whole {
+			c.keys, c.label = args[1:3], args[4]
+		}
+	case "EVAL", "EVALSHA":
+		if whole {
+			c.keys, c.label = args[2:3], args[3]
+		}
 	}
 }

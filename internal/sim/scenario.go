@@ -23,15 +23,42 @@ const (
 const (
 	password = "sesame"
 	slots    = 12
+
+	// plentyExclusive is an exclusive_connections that no run reaches.
+	plentyExclusive = 1024
+)
+
+// A feature is a family of Redis commands that a run may add to the plain ones.
+type feature uint8
+
+const (
+	dialects feature = 1 << iota
+	transactions
+	blocking
+	scripts
+	messages
+	caching
+	allFeatures = 1<<iota - 1
+)
+
+// A layout is how a pool's servers relate to each other.
+type layout uint8
+
+const (
+	static layout = iota
+	cluster
+	sentinel
 )
 
 // A scenario is what a seed decides before the run begins.
 type scenario struct {
-	load    load
-	dialect *dialect
-	pool    *config.Pool
-	workers int
-	budget  int64
+	load     load
+	dialect  *dialect
+	features feature
+	layout   layout
+	pool     *config.Pool
+	workers  int
+	budget   int64
 
 	clients    int
 	requests   int // the most of one client
@@ -46,7 +73,7 @@ type scenario struct {
 func newScenario(d dice) scenario {
 	s := scenario{
 		load:       chatter,
-		dialect:    oneOf(d, redisDialect, memcachedDialect),
+		dialect:    oneOf(d, redisDialect, redisDialect, memcachedDialect),
 		workers:    d.between(1, 3),
 		budget:     oneOf[int64](d, 1<<20, 4<<20, 64<<20, 64<<20),
 		clients:    d.between(1, 6),
@@ -58,6 +85,9 @@ func newScenario(d dice) scenario {
 	}
 	if d.percent(8) {
 		s.makeHeavy(d)
+	} else if s.dialect == redisDialect && d.percent(80) {
+		s.features = feature(d.IntN(allFeatures+1)&d.IntN(allFeatures+1)) | 1<<d.IntN(6)
+		s.layout = oneOf(d, static, static, static, cluster, cluster, sentinel)
 	}
 	faulty := d.percent(75)
 	s.chooseChances(d, faulty)
@@ -127,13 +157,38 @@ func (s *scenario) newPool(d dice, faulty bool) *config.Pool {
 		name := fmt.Sprint("server", i)
 		p.Servers = append(p.Servers, config.Server{Name: name, Host: name, Port: 1, Weight: uint32(d.between(1, 2))})
 	}
+	if s.features != 0 {
+		s.addFeatures(d, p)
+	}
 	return p
+}
+
+func (s *scenario) addFeatures(d dice, p *config.Pool) {
+	p.Placement.Distribution = placement.Modula
+	p.TransactionsPerShard, p.ExclusiveConnections = d.percent(50), oneOf(d, 2, plentyExclusive, plentyExclusive, plentyExclusive)
+	if s.layout == static {
+		return
+	}
+	p.AutoEjectHosts, p.RedisDBStrict = false, true
+	p.ReadFrom = oneOf(d, config.ReadMaster, config.ReadMaster, config.ReadPreferReplica, config.ReadReplica)
+	if p.Timeout > 0 {
+		p.Timeout = max(p.Timeout, 1500*time.Millisecond) // a migration takes its time, and is no fault
+	}
+	p.Servers = nil
+	for i := range d.between(2, 3) {
+		p.Servers = append(p.Servers, config.Server{Name: fmt.Sprint("shard", i), Host: nodeHost(i), Port: 1, Weight: 1})
+	}
+	if s.layout == cluster {
+		p.Cluster, p.RedisDB, p.Placement = true, 0, placement.Rule{}
+	} else {
+		p.Sentinels = []config.Server{{Host: "10.255.0.1", Port: 1}}
+	}
 }
 
 // patience is how long the proxy waits for a silent server; 0 means for ever.
 func (s *scenario) patience() time.Duration { return max(s.pool.Timeout, s.pool.SilenceLimit) }
 
 func (s *scenario) String() string {
-	return fmt.Sprintf("%s, %d workers, budget %d, %d clients, drain %t, pool %+v",
-		s.load, s.workers, s.budget, s.clients, s.drain, *s.pool)
+	return fmt.Sprintf("%s, features %06b, %d workers, budget %d, %d clients, drain %t, pool %+v",
+		s.load, s.features, s.workers, s.budget, s.clients, s.drain, *s.pool)
 }

@@ -3,6 +3,7 @@ package sim
 import (
 	"net/netip"
 	"slices"
+	"strconv"
 	"syscall"
 	"time"
 
@@ -12,14 +13,27 @@ import (
 // preloadedID and those above it name the values that servers start with.
 const preloadedID = 1_000_000
 
+// A store is the data of a server, or of all that copy or hand on each other's.
+type store struct {
+	values   [slots]value
+	counters [slots]int
+	lists    [slots][]value
+}
+
 // A server holds data and accepts links.
 type server struct {
 	world *world
 	index int
 	name  string
 
-	values   [slots]value
-	counters [slots]int
+	*store
+	group int    // its place in the pool's configuration, or its shard's
+	shard *shard // nil in a static pool
+
+	hasScript bool
+	failed    bool          // its peers have given up on it
+	isolated  bool          // it was replaced, and does not know
+	deposedAt time.Duration // when the pool learnt of its successor
 
 	// Its addresses are 10.index.generation.host. Host 1 is the server, and those
 	// above it are dead. It listens in the generations from oldest to newest.
@@ -33,8 +47,8 @@ type server struct {
 }
 
 func newServer(w *world, index int) *server {
-	s := &server{world: w, index: index, name: w.pool.Servers[index].Name, hosts: []byte{1}}
-	for len(s.hosts) < 3 && w.strikes(deadAddress, s.name) {
+	s := &server{world: w, index: index, group: index, name: "server" + strconv.Itoa(index), store: new(store), hosts: []byte{1}}
+	for w.layout == static && len(s.hosts) < 3 && w.strikes(deadAddress, s.name) {
 		s.hosts = slices.Insert(s.hosts, w.between(0, len(s.hosts)), byte(len(s.hosts)+1))
 	}
 	for slot := range s.values {
@@ -118,6 +132,9 @@ func (s *server) planFaults() {
 		for range w.between(1, 3) {
 			w.after(w.delay(2*w.span), s.crash)
 		}
+	}
+	if w.layout != static {
+		return // its address is no name
 	}
 	if w.strikes(addressChange, s.name) {
 		w.after(w.delay(2*w.span), func() {

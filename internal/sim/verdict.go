@@ -12,6 +12,7 @@ type reply struct {
 	line   string   // the first of a Redis reply, the last of memcached's
 	failed bool     // the line is an error
 	values [][]byte // by key, nil for a miss; they borrow from the socket
+	inner  []reply  // of a transaction's commands
 }
 
 const (
@@ -25,11 +26,15 @@ const (
 var failureTexts = []string{
 	textTimedOut, "Connection refused", "Connection reset by peer", "Connection closed by server",
 	"Broken pipe", "Host is down", "Invalid reply from server", "Too many open files", "server is not ready: ",
+	"Server was replaced", "server is not a master", "unblocked because", "no healthy replica", "the cluster redirected the command",
 }
 
 // judge fails the run unless got is what r is owed.
 func (w *world) judge(r *request, got reply) {
 	switch {
+	case r.verb == "EXEC":
+		w.judgeTransaction(r, got)
+		return
 	case got.failed && w.excused(r, got.line):
 		return
 	case got.failed && len(r.parts) > 0:
@@ -40,8 +45,15 @@ func (w *world) judge(r *request, got reply) {
 	for i := range r.parts {
 		w.judgePart(r, i, got)
 	}
-	if want := r.line(r); got.line != want {
+	if r.accepts != nil {
+		if !r.accepts(got.line) {
+			w.fail("%v got %q", r, got.line)
+		}
+	} else if want := r.line(r); got.line != want {
 		w.fail("%v got %q, want %q", r, got.line, want)
+	}
+	if r.then != nil {
+		r.then()
 	}
 	w.counts[exactReply]++
 }
@@ -49,6 +61,7 @@ func (w *world) judge(r *request, got reply) {
 func (w *world) judgePart(r *request, i int, got reply) {
 	switch p := &r.parts[i]; {
 	case p.ran && p.refusal == "" && (!r.values || p.found.is(got.values[i])):
+		r.client.remember(p)
 	case r.lenient && got.values[i] == nil && (w.mayFail(p) || w.overLimit(r)):
 		w.saw(partialRead, r.client.name)
 	case !p.ran || p.refusal != "":
@@ -61,6 +74,9 @@ func (w *world) judgePart(r *request, i int, got reply) {
 // excused reports whether something has happened that makes this error a right answer to r.
 func (w *world) excused(r *request, line string) bool {
 	if slices.ContainsFunc(r.parts, func(p part) bool { return p.refusal == line }) {
+		return true
+	}
+	if w.features != 0 && w.excusedFeature(r, line) {
 		return true
 	}
 	text, ours := strings.CutPrefix(line, w.dialect.errorPrefix)
@@ -81,16 +97,21 @@ func (w *world) excused(r *request, line string) bool {
 }
 
 func (w *world) mayFail(p *part) bool {
-	return p.refusal != "" || w.backendShed || w.troubledKey(p.key)
+	return p.refusal != "" || w.backendShed || w.troubledKey(p.key) || w.lacksExclusive(p.request)
 }
 
 // troubledKey reports whether a server that key can go to has had a fault. While
 // keys stay in place, one server's fault excuses nothing on another.
 func (w *world) troubledKey(key string) bool {
-	if w.pool.AutoEjectHosts || w.pool.Placement.Distribution == placement.Random {
-		return slices.ContainsFunc(w.servers, func(s *server) bool { return s.troubled })
+	if w.pool.AutoEjectHosts || w.pool.Placement.Distribution == placement.Random || w.layout != static {
+		return w.disturbed()
 	}
 	return w.servers[w.monitor.placements[0].Locate([]byte(key))].troubled
+}
+
+// disturbed reports whether any server has had a fault.
+func (w *world) disturbed() bool {
+	return slices.ContainsFunc(w.servers, func(s *server) bool { return s.troubled })
 }
 
 // overLimit reports whether a server's reply to r can be above the core's limit.

@@ -1,13 +1,13 @@
 package sim
 
 // nextAction chooses among the dialect's actions as the load prefers.
-func (w *world) nextAction() composer {
-	total := 0
-	for _, a := range w.dialect.workload {
+func (c *client) nextAction() composer {
+	w, total := c.world, 0
+	for _, a := range c.dialect.workload {
 		total += w.weight(a)
 	}
 	at := w.IntN(total)
-	for _, a := range w.dialect.workload {
+	for _, a := range c.dialect.workload {
 		if at -= w.weight(a); at < 0 {
 			return a.compose
 		}
@@ -49,7 +49,7 @@ func (w *world) newValue(id, count int) value {
 // addKeys gives r keys, of which some may be the same.
 func (r *request) addKeys(count int) {
 	for range count {
-		r.addKey(r.client.world.IntN(slots))
+		r.addKey(r.client.nextSlot())
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"io"
 	"log/slog"
 	"runtime/debug"
+	"slices"
 	"time"
 
 	"nuthatch/internal/buffer"
@@ -16,6 +17,9 @@ const (
 	// An act that takes more of either than this will never end.
 	maxActTime  = 5 * time.Minute
 	maxActSteps = 1_000_000
+
+	// feedRestTime is longer than any timeout of a run.
+	feedRestTime = 6 * time.Second
 
 	// latency is the longest that a healthy party takes to notice something.
 	latency = 300 * time.Microsecond
@@ -33,7 +37,12 @@ type world struct {
 	monitor  monitor
 	engines  []*engine
 	servers  []*server
+	shards   []*shard // of a cluster or Sentinel pool
+	ring     ring
 	visitors []*client // every client so far; a client's port is its index
+
+	cached [slots][]*part // reads that a client may cache, and that no write has outdated
+	feeds  bool           // workers have connections for messages, which outlive their subscribers
 
 	calm        bool // faults have stopped
 	backendShed bool
@@ -77,11 +86,15 @@ func (w *world) build(seed uint64) {
 	log := slog.New(logWatcher{w})
 	w.memory = buffer.NewBudget(w.budget, w.workers)
 	w.topology = topology.NewPool(w.pool, log)
-	for i := range w.pool.Servers {
-		w.servers = append(w.servers, newServer(w, i))
+	if w.layout == static {
+		for i := range w.pool.Servers {
+			w.servers = append(w.servers, newServer(w, i))
+		}
+	} else {
+		w.buildShards()
 	}
 	w.monitor.start(w)
-	pools := []*proxy.Pool{proxy.NewPool(w.topology, w.dialect.protocol)}
+	pools := []*proxy.Pool{proxy.NewPool(w.topology, w.dialect.protocol())}
 	for i := range w.workers {
 		options := proxy.Options{Index: i, Pools: pools, Budget: w.memory, Log: log, Seed: seed, Poison: true}
 		w.engines = append(w.engines, newEngine(w, options))
@@ -95,6 +108,7 @@ func (w *world) playFaults() {
 	for _, s := range w.servers {
 		s.planFaults()
 	}
+	w.planReshaping()
 	if w.drain {
 		at := w.delay(2 * w.span)
 		for _, e := range w.engines {
@@ -129,12 +143,32 @@ func (w *world) playShutdown() {
 // for no further turn once they are idle.
 func (w *world) playOut() {
 	end := w.now + maxActTime
-	for steps := 0; w.step(); steps++ {
+	for steps, busyAt := 0, w.now; w.step(); steps++ {
+		if !w.onlyFeeding() {
+			busyAt = w.now
+		} else if w.now-busyAt > feedRestTime {
+			break
+		}
 		if w.now > end || steps > maxActSteps {
 			w.fail("no rest after %d steps; %d bytes are buffered", steps, w.buffered())
 		}
 	}
 	w.checkRest()
+}
+
+// onlyFeeding reports whether all that is left is the timers of workers that
+// watch the routing table on behalf of their feeds.
+func (w *world) onlyFeeding() bool {
+	if !w.feeds || len(w.alarms) > len(w.engines) {
+		return false
+	}
+	timers := 0
+	for _, e := range w.engines {
+		if e.next.armed && len(e.ready)+len(e.mail) == 0 {
+			timers++
+		}
+	}
+	return timers == len(w.alarms) && !slices.ContainsFunc(w.visitors, func(c *client) bool { return !c.closed })
 }
 
 // soon sets a for when a healthy party would have noticed something.
