@@ -2,6 +2,9 @@ package main
 
 import "path/filepath"
 
+// version is a variable so that a release can set it when it links.
+var version = "0.1.0"
+
 // An identity is everything that depends on the name the program is run by.
 type identity struct {
 	name, version string
@@ -14,7 +17,7 @@ type identity struct {
 var (
 	nuthatch = identity{
 		name:       "nuthatch",
-		version:    "0.1.0",
+		version:    version,
 		configFile: "conf/nutcracker.yml",
 		statsHost:  "127.0.0.1",
 	}
