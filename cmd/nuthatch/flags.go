@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"nuthatch/internal/admin"
 	"nuthatch/internal/config"
 	"nuthatch/internal/daemon"
 	"nuthatch/internal/engine"
@@ -18,8 +19,9 @@ import (
 )
 
 const (
-	defaultStatsPort    = 22222
-	defaultDrainTimeout = 10 * time.Second
+	defaultStatsPort      = 22222
+	defaultDrainTimeout   = 10 * time.Second
+	defaultUpgradeTimeout = 30 * time.Second
 
 	maxWorkers     = 1024
 	maxMemoryBytes = 1 << 50
@@ -39,11 +41,12 @@ type settings struct {
 func defaultSettings(id identity) *settings {
 	return &settings{
 		Process: daemon.Process{
-			Options:      daemon.Options{Engine: engine.Auto, Version: id.version},
-			ConfigFile:   id.configFile,
-			LogFile:      id.logFile,
-			Verbosity:    logging.DefaultVerbosity,
-			DrainTimeout: defaultDrainTimeout,
+			Options:        daemon.Options{Engine: engine.Auto, Version: id.version, Admin: admin.Options{Version: nuthatch.version}},
+			ConfigFile:     id.configFile,
+			LogFile:        id.logFile,
+			Verbosity:      logging.DefaultVerbosity,
+			DrainTimeout:   defaultDrainTimeout,
+			UpgradeTimeout: defaultUpgradeTimeout,
 		},
 		statsHost: id.statsHost,
 		statsPort: defaultStatsPort,
@@ -56,6 +59,9 @@ func parseFlags(id identity, args []string) (*settings, error) {
 		return nil, err
 	}
 	s.StatsAddress = net.JoinHostPort(strings.Trim(s.statsHost, "[]"), strconv.Itoa(s.statsPort))
+	if s.Admin.Address == "" && (s.Admin.TokenFile != "" || s.Admin.Profiles) {
+		return nil, errors.New("options --admin-token-file and --admin-pprof require --admin-addr")
+	}
 	if s.Detach && s.PIDFile == "" {
 		s.PIDFile = id.daemonPIDFile
 	}
@@ -88,6 +94,12 @@ func (s *settings) options(id identity) []option {
 		{0, "workers", "N", aNumber, withDefault("worker threads", "the CPUs allowed, at most 8"), number(&s.Workers, 1, maxWorkers)},
 		{0, "max-memory", "SIZE", "a size", withDefault("bound on buffered data", "1GiB, at most half the cgroup's limit"), parsed(&s.MaxMemoryBytes, parseMemory)},
 		{0, "drain-timeout", "TIME", "a duration", withDefault("how long a stop waits for replies", defaultDrainTimeout), parsed(&s.DrainTimeout, config.ParseDuration)},
+		{0, "watch", "", "", "reload when the configuration, or a file that it names, changes", turnOn(&s.Watch)},
+		{0, "upgrade-timeout", "TIME", "a duration", withDefault("how long an upgrade waits for clients that cannot move", defaultUpgradeTimeout), parsed(&s.UpgradeTimeout, config.ParseDuration)},
+		{0, "log-format", "NAME", "a format's name", withDefault("text or json", "text"), parsed(&s.LogFormat, logging.ParseFormat)},
+		{0, "admin-addr", "ADDR", "an address", withDefault("HOST:PORT for metrics, health checks and the dashboard", "none"), parsed(&s.Admin.Address, admin.ParseAddress)},
+		{0, "admin-token-file", "FILE", aFile, withDefault("token for the admin port", "$"+admin.TokenVariable), text(&s.Admin.TokenFile)},
+		{0, "admin-pprof", "", "", "serve Go's profiles on the admin port", turnOn(&s.Admin.Profiles)},
 	}
 }
 
@@ -149,10 +161,10 @@ func printUsage(w io.Writer, id identity) {
 		if o.value != "" {
 			long += "=" + o.value
 		}
-		fmt.Fprintf(w, "  %-3s %-21s %s\n", short, long, o.help)
+		fmt.Fprintf(w, "  %-3s %-23s %s\n", short, long, o.help)
 	}
 	fmt.Fprintf(w, "\nCommands:\n")
 	for _, sub := range subcommands {
-		fmt.Fprintf(w, "  %-25s %s\n", sub.name, sub.help)
+		fmt.Fprintf(w, "  %-27s %s\n", sub.name, sub.help)
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"nuthatch/internal/engine"
+	"nuthatch/internal/logging"
 )
 
 func TestFlags(t *testing.T) {
@@ -22,8 +23,9 @@ func TestFlags(t *testing.T) {
 		"--c=a=b --o log -p1 -p2":    func(s *settings) { s.ConfigFile, s.LogFile, s.PIDFile = "a=b", "log", "2" },
 		"-a ::1 -s 010":              func(s *settings) { s.statsHost, s.statsPort, s.StatsAddress = "::1", 10, "[::1]:10" },
 		"--stats-a [::1]":            func(s *settings) { s.statsHost, s.StatsAddress = "[::1]", "[::1]:22222" },
-		"--e epoll --w=3":            func(s *settings) { s.Engine, s.Workers = engine.Epoll, 3 },
+		"--e epoll --wo=3":           func(s *settings) { s.Engine, s.Workers = engine.Epoll, 3 },
 		"--ma 64MiB --dr 2s":         func(s *settings) { s.MaxMemoryBytes, s.DrainTimeout = 64<<20, 2*time.Second },
+		"--l json --admin-a [::1]:9": func(s *settings) { s.LogFormat, s.Admin.Address = logging.JSON, "[::1]:9" },
 		"--daemonize --pid-file=pid": func(s *settings) { s.Detach, s.PIDFile = true, "pid" },
 	} {
 		want := defaultSettings(nuthatch)
@@ -57,6 +59,10 @@ func TestBadFlags(t *testing.T) {
 		"--engine kqueue":         "option --engine requires an engine's name",
 		"--max-memory 1MiB":       "found 1MiB, want 8MiB to",
 		"--max-memory lots":       "option --max-memory requires a size",
+		"--log-format xml":        `found "xml", want text or json`,
+		"--admin-addr 9122":       "want HOST:PORT",
+		"--admin-addr :9122":      "want HOST:PORT",
+		"--admin-pprof":           "require --admin-addr",
 		"--drain-timeout soon":    "option --drain-timeout requires a duration",
 	} {
 		if _, err := parseFlags(nuthatch, strings.Fields(line)); err == nil || !strings.Contains(err.Error(), want) {

@@ -107,7 +107,7 @@ func (s *supervisor) start() error {
 		s.log.Info("listening", "pool", pool.Name, "address", s.proxy.Address(i), "servers", len(pool.Servers))
 	}
 	s.log.Info("started", "engine", string(s.proxy.engine), "workers", opts.Workers,
-		"max_memory", config.FormatSize(opts.MaxMemoryBytes), "stats", opts.StatsAddress, "pid", os.Getpid())
+		"max_memory", config.FormatSize(opts.MaxMemoryBytes), "stats", opts.StatsAddress, "admin", s.proxy.AdminAddress(), "pid", os.Getpid())
 	return nil
 }
 

@@ -23,14 +23,18 @@ func call(address string, args ...string) ([]string, error) {
 	if err := conn.SetDeadline(time.Now().Add(callTimeout)); err != nil {
 		return nil, err
 	}
-	request := fmt.Appendf(nil, "*%d\r\n", len(args))
-	for _, arg := range args {
-		request = fmt.Appendf(request, "$%d\r\n%s\r\n", len(arg), arg)
-	}
-	if _, err := conn.Write(request); err != nil {
+	if _, err := conn.Write(appendRequest(nil, args...)); err != nil {
 		return nil, err
 	}
 	return readStrings(bufio.NewReader(conn))
+}
+
+func appendRequest(to []byte, args ...string) []byte {
+	to = fmt.Appendf(to, "*%d\r\n", len(args))
+	for _, arg := range args {
+		to = fmt.Appendf(to, "$%d\r\n%s\r\n", len(arg), arg)
+	}
+	return to
 }
 
 // readStrings reads a status, a bulk string or an array of them. Anything

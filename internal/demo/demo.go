@@ -1,5 +1,5 @@
 // Package demo runs a three-shard Redis pool on loopback, shows how keys
-// spread over it and serves until it is stopped. It writes no files.
+// spread over it, and keeps it lightly busy until it is stopped. It writes no files.
 package demo
 
 import (
@@ -13,6 +13,7 @@ import (
 	"strings"
 	"syscall"
 
+	"nuthatch/internal/admin"
 	"nuthatch/internal/config"
 	"nuthatch/internal/daemon"
 	"nuthatch/internal/engine"
@@ -23,6 +24,7 @@ import (
 const DefaultAddress = "127.0.0.1:22121"
 
 const (
+	adminAddress = "127.0.0.1:9122"
 	anyPort      = "127.0.0.1:0"
 	warningsOnly = logging.DefaultVerbosity - 1
 )
@@ -61,8 +63,10 @@ func Run(ctx context.Context, address string, out, logOut io.Writer) error {
 	if err != nil {
 		return err
 	}
-	tell(out, proxy.Address(0), kind, shards, held)
-	<-ctx.Done()
+	tell(out, proxy, kind, shards, held)
+	if err := sendTraffic(ctx, proxy.Address(0)); err != nil {
+		return fmt.Errorf("send traffic to the proxy: %w", err)
+	}
 	fmt.Fprintln(out, "\nStopping the proxy and its shards.")
 	return nil
 }
@@ -77,10 +81,12 @@ func startProxy(address string, shards []shard, log *slog.Logger) (*daemon.Proxy
 		return nil, err
 	}
 	opts := daemon.PrepareRuntime(daemon.Options{Engine: engine.Auto, Workers: 1})
-	proxy, err := daemon.Start(cfg, opts, log)
-	if errors.Is(err, syscall.EADDRINUSE) {
-		cfg.Pools[0].Listen.Address = anyPort
-		return daemon.Start(cfg, opts, log)
+	var proxy *daemon.Proxy
+	for _, ports := range [][2]string{{address, adminAddress}, {address, anyPort}, {anyPort, adminAddress}, {anyPort, anyPort}} {
+		cfg.Pools[0].Listen.Address, opts.Admin = ports[0], admin.Options{Address: ports[1]}
+		if proxy, err = daemon.Start(cfg, opts, log); !errors.Is(err, syscall.EADDRINUSE) {
+			break
+		}
 	}
 	return proxy, err
 }
@@ -89,7 +95,7 @@ func startProxy(address string, shards []shard, log *slog.Logger) (*daemon.Proxy
 func writeKeys(address string) error {
 	var songs []string
 	for _, bird := range birds {
-		song := "song of the " + bird
+		song := songOf(bird)
 		if _, err := call(address, "SET", bird, song); err != nil {
 			return err
 		}
@@ -121,7 +127,8 @@ func findKeys(shards []shard) (held [][]string, err error) {
 	return held, nil
 }
 
-func tell(out io.Writer, address, kind string, shards []shard, held [][]string) {
+func tell(out io.Writer, proxy *daemon.Proxy, kind string, shards []shard, held [][]string) {
+	address := proxy.Address(0)
 	var story strings.Builder
 	fmt.Fprintf(&story, "nuthatch is serving %s, in front of %d shards (%s).\n\n", address, len(shards), kind)
 	fmt.Fprintf(&story, "It was sent %d keys. Asked directly, the shards say they hold:\n\n", len(birds))
@@ -132,5 +139,6 @@ func tell(out io.Writer, address, kind string, shards []shard, held [][]string) 
 	fmt.Fprintf(&story, "\nAny Redis client sees them as one server:\n\n")
 	fmt.Fprintf(&story, "  redis-cli -p %s mget robin swift wren\n", port)
 	fmt.Fprintf(&story, "  redis-benchmark -p %s -t set,get -r 10000 -P 16 -q\n\n", port)
+	fmt.Fprintf(&story, "The dashboard shows the light traffic that the demo is sending, and yours:\n\n  http://%s/\n\n", proxy.AdminAddress())
 	fmt.Fprintf(out, "%sPress Ctrl-C to stop.\n", &story)
 }

@@ -2,7 +2,9 @@ package demo
 
 import (
 	"context"
+	"io"
 	"net"
+	"net/http"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -11,6 +13,8 @@ import (
 	"testing"
 
 	"go.uber.org/goleak"
+
+	"nuthatch/internal/testbed"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -48,6 +52,19 @@ func runDemo(t *testing.T, address string) (story string, stop func()) {
 	}
 }
 
+// awaitTraffic waits for a miss, which only the demo's steady traffic causes.
+func awaitTraffic(t *testing.T, admin string) {
+	misses := regexp.MustCompile(`nuthatch_key_misses_total{pool="demo"} [1-9]`)
+	testbed.Eventually(t, "the demo's traffic in its metrics", func() bool {
+		response, err := http.Get("http://" + admin + "/metrics")
+		check(t, err)
+		defer response.Body.Close()
+		metrics, err := io.ReadAll(response.Body)
+		check(t, err)
+		return misses.Match(metrics)
+	})
+}
+
 func TestDemo(t *testing.T) {
 	for kind, path := range map[string]string{"redis-server": os.Getenv("PATH"), "embedded miniredis": t.TempDir()} {
 		t.Run(kind, func(t *testing.T) {
@@ -57,10 +74,11 @@ func TestDemo(t *testing.T) {
 			check(t, err)
 			story, stop := runDemo(t, wanted)
 			addresses := addressPattern.FindAllString(story, -1)
-			if !strings.Contains(story, "("+kind+")") || len(addresses) != 4 || addresses[0] != wanted {
+			if !strings.Contains(story, "("+kind+")") || len(addresses) != 5 || addresses[0] != wanted {
 				t.Fatalf("want %s behind %s, got:\n%s", kind, wanted, story)
 			}
-			for _, shard := range addresses[1:] {
+			awaitTraffic(t, addresses[4])
+			for _, shard := range addresses[1:4] {
 				keys, err := call(shard, "KEYS", "*")
 				check(t, err)
 				slices.Sort(keys)

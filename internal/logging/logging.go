@@ -34,9 +34,6 @@ type Log struct {
 // New is Text.New.
 func New(out io.Writer, verbosity int) *Log { return Text.New(out, verbosity) }
 
-// Open is Text.Open.
-func Open(path string, verbosity int) (*Log, error) { return Text.Open(path, verbosity) }
-
 // New returns a log that writes to out, and never closes it.
 func (f Format) New(out io.Writer, verbosity int) *Log {
 	return f.newLog(borrowed{out}, verbosity)

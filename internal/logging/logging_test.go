@@ -127,7 +127,7 @@ func TestReopen(t *testing.T) {
 			if err := os.Mkdir("dir", 0o700); err != nil {
 				t.Fatal(err)
 			}
-			log, err := Open("dir/log", DefaultVerbosity)
+			log, err := Text.Open("dir/log", DefaultVerbosity)
 			if err != nil {
 				t.Fatal(err)
 			}
@@ -149,7 +149,7 @@ func TestReopen(t *testing.T) {
 func TestOpenAppends(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "log")
 	for range 2 {
-		log, err := Open(path, DefaultVerbosity)
+		log, err := Text.Open(path, DefaultVerbosity)
 		if err != nil {
 			t.Fatal(err)
 		}
