@@ -82,10 +82,8 @@ func TestOtherSignalsLeaveTheProxyServing(t *testing.T) {
 		p, _ := t.overRedis(1)
 		clients := p.dialEachWorker()
 		p.Signal(syscall.SIGPIPE)
-		for signal, name := range map[syscall.Signal]string{syscall.SIGUSR1: "SIGUSR1", syscall.SIGUSR2: "SIGUSR2"} {
-			p.Signal(signal)
-			p.AwaitLog(name)
-		}
+		p.Signal(syscall.SIGUSR1)
+		p.AwaitLog("reloaded", "SIGUSR1")
 		// Being stopped and continued interrupts the workers' waits.
 		p.Pause()
 		p.Resume()

@@ -1,0 +1,272 @@
+//go:build linux
+
+package test
+
+import (
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+	"sync/atomic"
+	"syscall"
+	"testing"
+
+	"nuthatch/internal/testbed"
+)
+
+const flushPush = ">2\r\n$10\r\ninvalidate\r\n_\r\n"
+
+func TestUpgradeKeepsEachClientsState(t *testing.T) {
+	onEngines(t, []int{2}, func(t variant) {
+		servers := t.redisServers(2)
+		redis := t.redisPool(testbed.Addrs(servers), "users: [{name: app, password: secret, commands: [get, set, incr, strlen, multi, exec, select, client, acl]}, {name: default, password: other}]")
+		memcached := t.memcachedPool(testbed.Addrs(t.memcachedServers(1)))
+		memcached.Name, memcached.Listen = "pages", testbed.Unix(t)
+		s := t.startService(nil, redis, memcached)
+		login := func() *testbed.Conn {
+			c := s.dial()
+			c.Want(testbed.OK, "AUTH", "other")
+			return c
+		}
+
+		app := s.dial()
+		app.Do("HELLO", "3", "AUTH", "app", "secret", "SETNAME", "checkout")
+		app.Want(testbed.OK, "SELECT", "3")
+		app.Want(testbed.OK, "SET", "k", "three")
+		id := app.Do("CLIENT", "ID")
+		stranger := s.dial()
+		t.wantContains(stranger.Do("GET", "k"), "NOAUTH")
+		multi := login()
+		multi.Want(testbed.OK, "MULTI")
+		multi.Want("+QUEUED\r\n", "INCR", "n")
+		tracker := login()
+		tracker.Do("HELLO", "3")
+		tracker.Want(testbed.OK, "CLIENT", "TRACKING", "ON")
+		tracker.Do("GET", "cached")
+		uploader, value := login(), pattern("big", 6<<20)
+		upload := testbed.Request("SET", "big", value)
+		uploader.Send(upload[:5<<20])
+		last := t.wantIDAbove(login(), 0)
+
+		pages, refused := testbed.Dial(t, memcached.Listen), testbed.Dial(t, memcached.Listen)
+		pages.Exchange(testbed.Set("a", "1"), testbed.Stored)
+		pages.Send("set b 0 0 5\r\nhe")
+		// The rest of a refused value must not be taken for commands.
+		refused.Send("set " + strings.Repeat("k", 300) + " 0 0 10\r\n")
+		refused.ExpectLine("CLIENT_ERROR")
+		s.signal(syscall.SIGUSR2)
+		s.logged("handing over")
+		refused.Exchange("delete a\r\n\r\nget a\r\n", testbed.Hit("a", "1")+"END\r\n")
+		s.awaitUpgrade()
+		t.wantEqual("the old process's exit status", s.Wait(), 0)
+		t.wantEqual("pid file", s.pidInFile(), s.pid)
+
+		app.Want(testbed.Bulk("three"), "GET", "k")
+		app.Want("_\r\n", "GET", "absent")
+		app.Want(testbed.Bulk("checkout"), "CLIENT", "GETNAME")
+		app.Want(id, "CLIENT", "ID")
+		t.wantContains(app.Do("DEL", "k"), "NOPERM")
+		t.wantContains(stranger.Do("GET", "k"), "NOAUTH")
+		multi.Want("+QUEUED\r\n", "INCR", "n")
+		multi.Want(testbed.Array(testbed.Int(1), testbed.Int(2)), "EXEC")
+		tracker.Expect(flushPush)
+		tracker.Do("GET", "cached")
+		uploader.Send(upload[5<<20:])
+		uploader.Expect(testbed.OK)
+		uploader.Want(testbed.Bulk(value), "GET", "big")
+		uploader.Want(testbed.OK, "SET", "cached", "new")
+		tracker.Expect(">2\r\n" + testbed.Bulk("invalidate") + testbed.Request("cached"))
+		t.wantIDAbove(login(), last)
+		pages.Exchange("llo\r\nget b\r\n", testbed.Stored+testbed.Hit("b", "hello")+"END\r\n")
+		refused.Exchange("get none\r\n", "END\r\n")
+		testbed.Dial(t, memcached.Listen).Exchange("get none\r\n", "END\r\n")
+		t.wantEqual("clients on the stats port", s.Stat("pages", "client_connections"), 3)
+		s.wantNoComplaint()
+
+		s.signal(syscall.SIGTERM)
+		s.hear("STOPPING=1")
+		testbed.Eventually(t, "the proxy to exit", func() bool { return !s.alive(s.pid) })
+		t.wantGone(s.PidFile, memcached.Listen.Path)
+	})
+}
+
+func TestUpgradesLoseAndDoubleNoMessage(t *testing.T) {
+	onEngines(t, []int{2}, func(t variant) {
+		s := t.startService(nil, t.redisPool(testbed.Addrs(t.redisServers(2))))
+		channels := keysByShard("news", 2)
+		var subscribers []*testbed.Conn
+		for _, requests := range [][][]string{{{"SUBSCRIBE", channels[0]}, {"SUBSCRIBE", channels[1]}}, {{"HELLO", "3"}, {"PSUBSCRIBE", "news*"}}} {
+			for range 2 {
+				c := s.dial()
+				for _, request := range requests {
+					c.Do(request...)
+				}
+				subscribers = append(subscribers, c)
+			}
+		}
+		var stop atomic.Bool
+		defer stop.Store(true)
+		rounds, published := 0, make(chan error, 1)
+		go func() {
+			published <- testbed.Run(func(t testbed.T) {
+				for c := testbed.Dial(t, s.addr); !stop.Load(); rounds++ {
+					for _, channel := range channels {
+						c.Do("PUBLISH", channel, strconv.Itoa(rounds))
+					}
+				}
+			})
+		}()
+		for range 3 {
+			s.upgrade()
+		}
+		stop.Store(true)
+		testbed.Check(t, <-published)
+
+		for i, c := range subscribers {
+			next := map[string]int{}
+			for range rounds * len(channels) {
+				items := c.Value().Items
+				channel, payload := items[len(items)-2].Text, items[len(items)-1].Text
+				if payload != strconv.Itoa(next[channel]) {
+					t.Fatalf("subscriber %d got %s on %s, want %d", i, payload, channel, next[channel])
+				}
+				next[channel]++
+			}
+			c.ExpectNothing()
+		}
+		s.wantNoComplaint()
+	})
+}
+
+// block returns a client that waits in BLPOP.
+func (s *service) block(server *testbed.Server, key string) *testbed.Conn {
+	s.t.Helper()
+	c, before := s.dial(), server.Info("blocked_clients")
+	c.Send(testbed.Request("BLPOP", key, "0"))
+	testbed.Eventually(s.t, "the client to block", func() bool { return server.Info("blocked_clients") > before })
+	return c
+}
+
+func TestBlockedAndWatchingClientsMoveOnceTheyCan(t *testing.T) {
+	onEngines(t, []int{2}, func(t variant) {
+		server := t.redisServers(1)[0]
+		s := t.startService(nil, t.redisPool([]testbed.Addr{server.Addr}))
+		blocked, watcher := s.block(server, "jobs"), s.dial()
+		watcher.Want(testbed.OK, "WATCH", "k")
+		s.signal(syscall.SIGUSR2)
+		s.logged("handing over")
+
+		c := s.dial()
+		c.Want(testbed.OK, "SET", "k", "changed")
+		c.Want(testbed.Int(1), "RPUSH", "jobs", "one")
+		blocked.Expect(testbed.Request("jobs", "one"))
+		watcher.Want(testbed.OK, "MULTI")
+		watcher.Want("+QUEUED\r\n", "SET", "k", "mine")
+		watcher.Want("*-1\r\n", "EXEC")
+		s.awaitUpgrade()
+		s.logged("upgraded", "moved=2", "left=0")
+		for _, c := range []*testbed.Conn{blocked, watcher} {
+			c.Want(testbed.Bulk("changed"), "GET", "k")
+		}
+	})
+}
+
+func TestUpgradeTimeoutEndsTheClientsThatCannotMove(tt *testing.T) {
+	t := byDefault(tt)
+	s := t.startService([]string{"--upgrade-timeout=300ms"}, t.markedPool("a"))
+	watcher, idle := s.dial(), t.pinged(s.addr)
+	watcher.Want(testbed.OK, "WATCH", "k")
+	s.upgrade()
+	watcher.ExpectClosed()
+	wantWho(idle, "a")
+	s.logged("upgraded", "moved=1", "left=1")
+	t.wantEqual("exit status", s.Wait(), 0)
+}
+
+func TestUpgradeRunsWhatIsOnDiskInTheBackground(tt *testing.T) {
+	t := byDefault(tt)
+	a, b := t.markedPool("a"), t.markedPool("b")
+	b.Listen = testbed.Unix(t)
+	s := t.startService([]string{"-d"}, a, b)
+	ofA, ofB := t.pinged(a.Listen), t.pinged(b.Listen)
+	for i, engine := range []string{"epoll", "portable", "auto"} {
+		s.installScript(fmt.Sprintf(`exec %s "$@" --engine %s --workers %d`, binary(t), engine, 5-i))
+		s.upgrade()
+		s.logged("msg=started", fmt.Sprintf("workers=%d", 5-i), fmt.Sprintf("pid=%d", s.pid))
+		wantWho(ofA, "a")
+	}
+
+	// A package manager renames a new file over the old. The new process reads the configuration anew.
+	t.run(0, "cp", binary(t), s.program+".new")
+	testbed.Check(t, os.Rename(s.program+".new", s.program))
+	oldAddress := a.Listen
+	a.Listen = testbed.TCP(t)
+	s.configure(a)
+	s.upgrade()
+	running, err := os.Readlink(fmt.Sprintf("/proc/%d/exe", s.pid))
+	testbed.Check(t, err)
+	t.wantEqual("program", running, s.program)
+	wantWho(ofA, "a")
+	wantWho(testbed.Dial(t, a.Listen), "a")
+	ofB.ExpectClosed()
+	t.wantGone(b.Listen.Path)
+	t.wantEqual("the old address accepts", oldAddress.Accepts(), false)
+}
+
+func TestSignalsDuringAnUpgrade(t *testing.T) {
+	begin := func(t variant) (s *service, pool testbed.Pool, watcher *testbed.Conn) {
+		pool = t.markedPool("a")
+		s = t.startService(nil, pool)
+		watcher = s.dial()
+		watcher.Want(testbed.OK, "WATCH", "k")
+		s.signal(syscall.SIGUSR2)
+		s.logged("handing over")
+		return s, pool, watcher
+	}
+	t.Parallel()
+	t.Run("the old process passes them on", func(tt *testing.T) {
+		t := byDefault(tt)
+		s, pool, watcher := begin(t)
+		t.pinged(s.addr) // the new process has read its configuration
+		pool.Servers = t.markedPool("b").Servers
+		s.reload(pool)
+		s.logged("reloaded")
+		s.signal(syscall.SIGUSR2)
+		s.logged("the upgrade waits")
+		s.awaitReload() // of the new process, which systemd does not listen to yet
+		watcher.Want(testbed.OK, "UNWATCH")
+		s.awaitUpgrade()
+		s.awaitUpgrade()
+		wantWho(watcher, "b")
+	})
+	t.Run("stopping the old process spares the new", func(tt *testing.T) {
+		t := byDefault(tt)
+		s, _, watcher := begin(t)
+		s.signal(syscall.SIGTERM)
+		s.awaitUpgrade()
+		watcher.ExpectClosed()
+		wantWho(s.dial(), "a")
+		t.wantEqual("pid file", s.pidInFile(), s.pid)
+	})
+	t.Run("stopping the new process stops both", func(tt *testing.T) {
+		t := byDefault(tt)
+		s, _, watcher := begin(t)
+		s.pid = s.pidInFile()
+		s.signal(syscall.SIGTERM)
+		watcher.ExpectClosed()
+		t.wantEqual("exit status", s.Wait(), 0)
+		testbed.Eventually(t, "the new process to exit", func() bool { return !s.alive(s.pid) })
+		t.wantEqual("accepts", s.addr.Accepts(), false)
+		t.wantGone(s.PidFile)
+	})
+	t.Run("killing the new process leaves the old", func(tt *testing.T) {
+		t := byDefault(tt)
+		s, _, watcher := begin(t)
+		testbed.Check(t, syscall.Kill(s.pidInFile(), syscall.SIGKILL))
+		s.logged("upgrade failed", "signal: killed")
+		t.wantEqual("pid file", s.pidInFile(), s.pid)
+		wantWho(watcher, "a")
+		wantWho(s.dial(), "a")
+		s.AwaitStat(2, "a", "client_connections")
+	})
+}
