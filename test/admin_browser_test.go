@@ -86,12 +86,17 @@ func (b *browser) eval(format string, args ...any) string {
 	return value
 }
 
+func (b *browser) text(selector string) string {
+	b.t.Helper()
+	return b.eval("document.querySelector(%q)?.innerText", selector)
+}
+
 // await waits until an element shows all the parts.
 func (b *browser) await(selector string, parts ...string) {
 	b.t.Helper()
 	for _, part := range parts {
 		testbed.Eventually(b.t, fmt.Sprintf("%s to show %q", selector, part), func() bool {
-			return strings.Contains(b.eval("document.querySelector(%q)?.innerText", selector), part)
+			return strings.Contains(b.text(selector), part)
 		})
 	}
 }

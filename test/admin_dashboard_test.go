@@ -81,8 +81,10 @@ func TestAdminDashboard(tt *testing.T) {
 	b.await("#verdict", "Key "+hotKey+" is hot")
 	linger(5 * time.Second)
 	dead := (shardOf(hotKey, shards) + 1) % shards
-	servers[dead].Do("CLIENT", "PAUSE", "30")
-	b.await("#slow", fmt.Sprint("redis-", dead+1))
+	testbed.Eventually(t, "a paused server among the slow requests", func() bool {
+		servers[dead].Do("CLIENT", "PAUSE", "30")
+		return strings.Contains(b.text("#slow"), fmt.Sprint("redis-", dead+1))
+	})
 	servers[dead].Kill()
 	b.await("#headline", fmt.Sprintf("Shard redis-%d is down", dead+1))
 	b.await("#servers tbody tr", fmt.Sprint("redis-", dead+1), "down")

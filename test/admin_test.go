@@ -114,6 +114,19 @@ func TestAdminCountsMemcachedRequests(tt *testing.T) {
 		`_key_hits_total{pool="pool"} 1`, `_key_misses_total{pool="pool"} 2`)
 }
 
+func TestAdminShowsWhatAClusterSays(tt *testing.T) {
+	t := byDefault(tt)
+	cluster := testbed.StartCluster(t, testbed.ClusterOptions{Masters: 3, Replicas: 1})
+	p := t.startWithAdmin(t.options(testbed.Pool{
+		Name: poolName, Listen: testbed.TCP(t), Redis: true,
+		Servers: testbed.ServerLines(cluster.Nodes[0].Addr), Settings: []string{"cluster: true", "read_from: prefer_replica"},
+	}))
+	p.awaitMetrics(`pool_info{mode="cluster",pool="pool",protocol="redis"} 1`, `pool_servers_up{pool="pool"} 6`, "ready 1")
+	p.Await("three replicas", func() bool { return strings.Count(p.page("/metrics"), `role="replica"`) == 3 })
+	t.wantEqual("servers with a third of the slots", strings.Count(p.page("/api/status"), `"fair":0.33`), 3)
+	t.wantContains(p.page("/api/where?pool=pool&key=k"), fmt.Sprintf(`"server":"%s"`, cluster.Owner(cluster.Slot("k")).Addr))
+}
+
 // checkMetricNames wants every name in the rules, the Grafana dashboard and the
 // docs to be in metrics, and every metric to be in the docs.
 func checkMetricNames(t variant, metrics string) {

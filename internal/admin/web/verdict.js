@@ -27,7 +27,7 @@ export function showVerdict({ findings, pools }) {
     return;
   }
   const placed = (/** @type {Finding} */ f) =>
-    f.pool && f.kind !== "Pool" && pools.length > 1 ? [...title(f), html("span", { class: "faint" }, ` in ${f.pool}`)] : title(f);
+    f.pool && f.kind !== "Pool" && pools.length > 1 ? [...title(f), html("span", { class: "faint" }, ` in pool ${f.pool}`)] : title(f);
   const [first, ...rest] = findings.slice(0, shownFindings);
   const others = rest.map((f) => html("li", { "data-level": f.level }, html("b", {}, ...placed(f)), " ", html("span", {}, f.detail)));
   if (findings.length > shownFindings) others.push(html("li", { class: "faint" }, `And ${findings.length - shownFindings} more, marked below.`));
