@@ -44,9 +44,9 @@ func runBus(args []string, stdout, _ io.Writer) (err error) {
 	return err
 }
 
-// busFlags returns a set that prints its help on stdout and returns its errors.
-func busFlags(usage string, stdout io.Writer) *pflag.FlagSet {
-	flags := pflag.NewFlagSet("bus", pflag.ContinueOnError)
+// subcommandFlags returns a set that prints its help on stdout and returns its errors.
+func subcommandFlags(usage string, stdout io.Writer) *pflag.FlagSet {
+	flags := pflag.NewFlagSet("nuthatch", pflag.ContinueOnError)
 	flags.SortFlags = false
 	flags.SetOutput(io.Discard)
 	flags.Usage = func() { fmt.Fprintf(stdout, "Usage: nuthatch %s\n\n%s", usage, flags.FlagUsages()) }

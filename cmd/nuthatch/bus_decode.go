@@ -11,7 +11,7 @@ import (
 )
 
 func runBusDecode(args []string, stdout io.Writer) error {
-	flags := busFlags(busDecodeUsage, stdout)
+	flags := subcommandFlags(busDecodeUsage, stdout)
 	asJSON := flags.Bool("json", false, "print one JSON object a line")
 	// The default admits a PUBLISH of the largest string that Redis takes.
 	maxFrame := flags.String("max-frame", "1GiB", "refuse frames longer than `SIZE`")

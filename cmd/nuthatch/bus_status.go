@@ -47,7 +47,7 @@ func runBusStatus(args []string, stdout io.Writer) error {
 }
 
 func parseBusStatus(args []string, stdout io.Writer) (o survey.Options, asJSON bool, err error) {
-	flags := busFlags(busStatusUsage+"\n\nADDR is any one node: host:port of its client port or its bus, or host:port@busport.\n"+
+	flags := subcommandFlags(busStatusUsage+"\n\nADDR is any one node: host:port of its client port or its bus, or host:port@busport.\n"+
 		"Exit status: 0 ok, 1 warning, 2 critical, 3 unknown.", stdout)
 	flags.BoolVar(&asJSON, "json", false, "print one JSON object")
 	flags.StringVar(&o.NodesFile, "nodes-file", "", "in place of ADDR, ask the nodes in `FILE`, a nodes.conf or a saved CLUSTER NODES")

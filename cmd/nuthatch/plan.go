@@ -19,7 +19,7 @@ const planUsage = "plan [--json] OLD.yml NEW.yml\n\n" +
 const maxMovesShown = 20
 
 func runPlan(args []string, stdout, _ io.Writer) error {
-	flags := busFlags(planUsage, stdout)
+	flags := subcommandFlags(planUsage, stdout)
 	asJSON := flags.Bool("json", false, "print one JSON object")
 	if err := flags.Parse(args); err != nil {
 		return unlessHelp(err)

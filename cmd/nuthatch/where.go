@@ -21,7 +21,7 @@ const whereUsage = "where -c FILE [--pool NAME] [--json] KEY...\n\n" +
 	"and reads no secret. Put -- before a key that starts with a dash."
 
 func runWhere(args []string, stdout, _ io.Writer) error {
-	flags := busFlags(whereUsage, stdout)
+	flags := subcommandFlags(whereUsage, stdout)
 	path := flags.StringP("conf-file", "c", "", "read the pools from `FILE`")
 	poolName := flags.String("pool", "", "answer for the pool `NAME` only, not for each pool")
 	asJSON := flags.Bool("json", false, "print one JSON object a line")
