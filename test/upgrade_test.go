@@ -48,16 +48,14 @@ func TestUpgradeKeepsEachClientsState(t *testing.T) {
 		uploader.Send(upload[:5<<20])
 		last := t.wantIDAbove(login(), 0)
 
-		pages, refused := testbed.Dial(t, memcached.Listen), testbed.Dial(t, memcached.Listen)
+		pages, binaryClient := testbed.Dial(t, memcached.Listen), testbed.Dial(t, memcached.Listen)
+		binaryNoop, binaryNoopReply := "\x80\x0a"+strings.Repeat("\x00", 22), "\x81\x0a"+strings.Repeat("\x00", 22)
 		pages.Exchange(testbed.Set("a", "1"), testbed.Stored)
 		pages.Send("set b 0 0 5\r\nhe")
-		// The rest of a refused value must not be taken for commands.
-		refused.Send("set " + strings.Repeat("k", 300) + " 0 0 10\r\n")
-		refused.ExpectLine("CLIENT_ERROR")
-		s.signal(syscall.SIGUSR2)
-		s.logged("handing over")
-		refused.Exchange("delete a\r\n\r\nget a\r\n", testbed.Hit("a", "1")+"END\r\n")
-		s.awaitUpgrade()
+		binaryClient.Send(binaryNoop)
+		binaryClient.Expect(binaryNoopReply)
+		binaryClient.Send(binaryNoop[:10])
+		s.upgrade()
 		t.wantEqual("the old process's exit status", s.Wait(), 0)
 		t.wantEqual("pid file", s.pidInFile(), s.pid)
 
@@ -78,7 +76,8 @@ func TestUpgradeKeepsEachClientsState(t *testing.T) {
 		tracker.Expect(">2\r\n" + testbed.Bulk("invalidate") + testbed.Request("cached"))
 		t.wantIDAbove(login(), last)
 		pages.Exchange("llo\r\nget b\r\n", testbed.Stored+testbed.Hit("b", "hello")+"END\r\n")
-		refused.Exchange("get none\r\n", "END\r\n")
+		binaryClient.Send(binaryNoop[10:])
+		binaryClient.Expect(binaryNoopReply)
 		testbed.Dial(t, memcached.Listen).Exchange("get none\r\n", "END\r\n")
 		t.wantEqual("clients on the stats port", s.Stat("pages", "client_connections"), 3)
 		s.wantNoComplaint()
@@ -88,6 +87,20 @@ func TestUpgradeKeepsEachClientsState(t *testing.T) {
 		testbed.Eventually(t, "the proxy to exit", func() bool { return !s.alive(s.pid) })
 		t.wantGone(s.PidFile, memcached.Listen.Path)
 	})
+}
+
+func TestUpgradeTakesNoRefusedValueForCommands(tt *testing.T) {
+	t := byDefault(tt)
+	s := t.startService([]string{"--max-memory=8MiB"}, t.memcachedPool(testbed.Addrs(t.memcachedServers(1))))
+	c, value := s.dial(), strings.Repeat("delete a\r\n", 1<<20)
+	c.Exchange(testbed.Set("a", "1"), testbed.Stored)
+	c.Send(fmt.Sprintf("set big 0 0 %d\r\n", len(value)))
+	c.ExpectLine("SERVER_ERROR")
+	s.signal(syscall.SIGUSR2)
+	s.logged("handing over")
+	c.Send(value + "\r\n")
+	s.awaitUpgrade()
+	c.Exchange("get a\r\n", testbed.Hit("a", "1")+"END\r\n")
 }
 
 func TestUpgradesLoseAndDoubleNoMessage(t *testing.T) {
@@ -173,13 +186,19 @@ func TestBlockedAndWatchingClientsMoveOnceTheyCan(t *testing.T) {
 
 func TestUpgradeTimeoutEndsTheClientsThatCannotMove(tt *testing.T) {
 	t := byDefault(tt)
-	s := t.startService([]string{"--upgrade-timeout=300ms"}, t.markedPool("a"))
+	plain, secure, certs := t.markedPool("a"), t.markedPool("b"), testbed.NewTLS(t)
+	secure.Settings = []string{"tls_cert: " + certs.Cert.CertFile, "tls_key: " + certs.Cert.KeyFile}
+	s := t.startService([]string{"--upgrade-timeout=2s"}, plain, secure)
 	watcher, idle := s.dial(), t.pinged(s.addr)
 	watcher.Want(testbed.OK, "WATCH", "k")
+	encrypted := testbed.DialTLS(t, secure.Listen, certs.CA.Client(nil))
+	wantWho(encrypted, "b")
 	s.upgrade()
 	watcher.ExpectClosed()
+	encrypted.ExpectClosed()
 	wantWho(idle, "a")
-	s.logged("upgraded", "moved=1", "left=1")
+	wantWho(testbed.DialTLS(t, secure.Listen, certs.CA.Client(nil)), "b")
+	s.logged("upgraded", "moved=1", "left=2")
 	t.wantEqual("exit status", s.Wait(), 0)
 }
 

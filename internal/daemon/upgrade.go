@@ -65,12 +65,20 @@ func (s *supervisor) upgrade() (stop stopReason) {
 	return u.conclude()
 }
 
-func (s *supervisor) beginUpgrade() (*upgrade, error) {
-	if os.Getpid() == 1 {
-		return nil, errors.New("this is process 1, whose exit would end the container; replace the container instead")
+// whyNoUpgrade returns nil if the process with that id can be replaced by program.
+func whyNoUpgrade(pid int, program string) error {
+	if pid == 1 {
+		return errors.New("this is process 1, whose exit would end the container; replace the container instead")
 	}
-	if s.program == "" {
-		return nil, errors.New("the path that the program was started from is unknown")
+	if program == "" {
+		return errors.New("the path that the program was started from is unknown")
+	}
+	return nil
+}
+
+func (s *supervisor) beginUpgrade() (*upgrade, error) {
+	if err := whyNoUpgrade(os.Getpid(), s.program); err != nil {
+		return nil, err
 	}
 	next, err := startSuccessor(s.program)
 	if err != nil {
