@@ -29,13 +29,7 @@ type stage struct {
 	ask func()
 }
 
-// A failoverRow is one row of the -failover table.
-type failoverRow struct {
-	name    string
-	measure func(t testbed.T, o options, engine string) figure
-}
-
-var failoverRows = []failoverRow{
+var failoverTrials = []trial{
 	{"cluster asked", resumeRow(clusterStage, func(s stage) { s.ask() })},
 	{"cluster killed", resumeRow(clusterStage, func(s stage) { s.master.Kill() })},
 	{"cluster frozen", resumeRow(clusterStage, func(s stage) { s.master.Pause() })},
@@ -45,39 +39,26 @@ var failoverRows = []failoverRow{
 	{"migration", measureMigration},
 }
 
-func measureFailover(t testbed.T, o options) {
-	rows := selectRows(t, o, failoverRows, func(r failoverRow) string { return r.name })
-	fmt.Printf("One worker on %s. A time is the worst of %d runs, from the cluster or the sentinel\n", o.engines[0], o.runs)
-	fmt.Println("naming the new master until that has run a write which came through the proxy.")
-	missed := 0
-	for _, row := range rows {
-		testbed.Check(t, testbed.Run(func(t testbed.T) {
-			f := row.measure(t, o, o.engines[0])
-			f.name = row.name
-			if fmt.Println(f); !f.met() {
-				missed++
-			}
-		}))
-	}
-	if missed > 0 {
-		t.Errorf("%d figures missed their target", missed)
-	}
+func measureFailover(t testbed.T, o options) string {
+	method := fmt.Sprintf("One worker. A time is the worst of %d runs, from the cluster or the sentinel naming the new master\n"+
+		"until that has run a write which came through the proxy.", o.runs)
+	return runTrials(t, o, method, failoverTrials, o.engines[:1])
 }
 
-// A starter starts a proxy for one pool.
-type starter func(t testbed.T, pool testbed.Pool) *testbed.Proxy
-
-func starterOf(o options, engine string) starter {
-	return func(t testbed.T, pool testbed.Pool) *testbed.Proxy {
-		return testbed.StartNuthatch(t, testbed.ProxyOptions{Binary: o.nuthatch, Engine: engine, Workers: 1, Pools: []testbed.Pool{pool}})
-	}
+func (l lab) serve(pool testbed.Pool) *testbed.Proxy {
+	return testbed.StartNuthatch(l.t, testbed.ProxyOptions{Binary: l.binary, Engine: l.engine, Workers: 1, Pools: []testbed.Pool{pool}})
 }
 
-func clusterStage(t testbed.T, start starter) stage {
+func clusterPool(listen, seed testbed.Addr) testbed.Pool {
+	return testbed.Pool{Name: "bench", Listen: listen, Redis: true, Servers: testbed.ServerLines(seed), Settings: []string{"cluster: true"}}
+}
+
+func clusterStage(l lab) stage {
+	t := l.t
 	c := testbed.StartCluster(t, testbed.ClusterOptions{Replicas: 1, NodeTimeout: silenceTime})
 	master, replica := c.Nodes[0], c.Nodes[3]
 	pool := clusterPool(testbed.TCP(t), master.Addr)
-	start(t, pool).AwaitLog("cluster ok")
+	l.serve(pool).AwaitLog("cluster ok")
 	witness := replica.Dial() // the winner of an election is the first to know
 	return stage{
 		listen: pool.Listen, key: c.Tags("k", master, 1)[0].Text, master: master.Server, replica: replica.Server,
@@ -86,7 +67,8 @@ func clusterStage(t testbed.T, start starter) stage {
 	}
 }
 
-func sentinelStage(t testbed.T, start starter) stage {
+func sentinelStage(l lab) stage {
+	t := l.t
 	g := testbed.StartGroup(t, "s0", 1, "")
 	master, replica := g.Servers[0], g.Servers[1]
 	sentinel := testbed.StartSentinels(t, testbed.SentinelOptions{DownAfter: silenceTime}, g).Nodes[0]
@@ -94,7 +76,7 @@ func sentinelStage(t testbed.T, start starter) stage {
 		Name: "bench", Listen: testbed.TCP(t), Redis: true, Servers: testbed.ServerLines(master.Addr),
 		Settings: []string{fmt.Sprintf("sentinels: [%s]", sentinel.Addr)},
 	}
-	start(t, pool).AwaitLog("master found")
+	l.serve(pool).AwaitLog("master found")
 	witness, port := sentinel.Dial(), testbed.Bulk(strconv.Itoa(replica.Addr.Port))
 	return stage{
 		listen: pool.Listen, key: "k", master: master, replica: replica,
@@ -103,15 +85,18 @@ func sentinelStage(t testbed.T, start starter) stage {
 	}
 }
 
-func resumeRow(set func(testbed.T, starter) stage, fault func(stage)) func(testbed.T, options, string) figure {
-	return func(t testbed.T, o options, engine string) figure {
+func resumeRow(set func(lab) stage, fault func(stage)) func(lab) []figure {
+	return func(l lab) []figure {
 		var millis []float64
-		for range o.runs {
-			testbed.Check(t, testbed.Run(func(t testbed.T) {
-				millis = append(millis, set(t, starterOf(o, engine)).timeToResume(t, fault).Seconds()*1000)
+		for range l.runs {
+			testbed.Check(l.t, testbed.Run(func(t testbed.T) {
+				fresh := l
+				fresh.t = t
+				millis = append(millis, set(fresh).timeToResume(t, fault).Seconds()*1000)
 			}))
 		}
-		return figure{value: slices.Max(millis), limit: resumeLimitMillis, unit: "ms", note: fmt.Sprintf("median %.0f ms", median(millis))}
+		note := fmt.Sprintf("median %.0f ms", median(millis))
+		return []figure{{name: "writes resume", value: slices.Max(millis), limit: resumeLimitMillis, unit: "ms", note: note}}
 	}
 }
 
@@ -155,11 +140,12 @@ func (s stage) timeToResume(t testbed.T, fault func(stage)) time.Duration {
 	return at.Sub(unnamed)
 }
 
-func measureMigration(t testbed.T, o options, engine string) figure {
+func measureMigration(l lab) []figure {
+	t := l.t
 	c := testbed.StartCluster(t, testbed.ClusterOptions{NodeTimeout: testbed.Patience})
 	from, to := c.Nodes[0], c.Nodes[1]
 	pool := clusterPool(testbed.TCP(t), from.Addr)
-	starterOf(o, engine)(t, pool).AwaitLog("cluster ok")
+	l.serve(pool).AwaitLog("cluster ok")
 	load := testbed.StartOrderedLoad(t, pool.Listen, c.Tags("k", from, migratedSlots), 8, 1)
 	load.Migrate(c, from, to)
 	replies, faults := load.Stop()
@@ -171,9 +157,9 @@ func measureMigration(t testbed.T, o options, engine string) figure {
 	if refusals == 0 {
 		t.Fatalf("the load never met a migration")
 	}
-	note := fmt.Sprintf("errors or wrong replies in %d, while %d slots moved and the nodes turned away %d commands", replies, migratedSlots, refusals)
+	note := fmt.Sprintf("in %d, while %d slots moved and the nodes turned away %d commands", replies, migratedSlots, refusals)
 	if len(faults) > 0 {
 		note += "; the first: " + faults[0]
 	}
-	return figure{value: float64(len(faults)), limit: 1, note: note}
+	return []figure{{name: "errors or wrong replies", value: float64(len(faults)), limit: 1, note: note}}
 }

@@ -19,13 +19,7 @@ const (
 	settleTime = 3 * time.Second
 )
 
-// A trial is one row of -limits.
-type trial struct {
-	name    string
-	measure func(lab) []figure
-}
-
-var trials = []trial{
+var limitTrials = []trial{
 	{"stalled backend, 1 client, 100 B values", stalledBackend(1, 100)},
 	{"stalled backend, 200 clients, 100 B values", stalledBackend(200, 100)},
 	{"stalled backend, 1 client, 1 MiB values", stalledBackend(1, mib)},
@@ -40,37 +34,9 @@ var trials = []trial{
 	{"pipelines of 100,000 and 1,000,000", tenfold(100_000, longPipeline)},
 }
 
-func measureLimits(t testbed.T, o options) {
-	rows := selectRows(t, o, trials, func(row trial) string { return row.name })
-	fmt.Printf("Default workers. Bursts are %d MiB against %s; the other rows have the default budget.\n", o.floodMiB, budgetFlag)
-	missed := 0
-	for _, engine := range o.engines {
-		for _, row := range rows {
-			fmt.Printf("\n%s: %s\n", engine, row.name)
-			err := testbed.Run(func(t testbed.T) {
-				for _, f := range row.measure(lab{t: t, binary: o.nuthatch, engine: engine, floodBytes: o.floodMiB * mib}) {
-					fmt.Printf("  %v\n", f)
-					if !f.met() {
-						missed++
-					}
-				}
-			})
-			if err != nil {
-				t.Errorf("%s: %s: %v", engine, row.name, err)
-				fmt.Println("  could not be measured")
-			}
-		}
-	}
-	fmt.Printf("\nTargets missed: %d\n", missed)
-}
-
-// A lab is what a trial works with. Each has fresh processes, since a
-// process's peak RSS never falls.
-type lab struct {
-	t          testbed.T
-	binary     string
-	engine     string
-	floodBytes int
+func measureLimits(t testbed.T, o options) string {
+	method := fmt.Sprintf("Default workers. Bursts are %d MiB against `%s`; the other rows have the default budget.", o.floodMiB, budgetFlag)
+	return runTrials(t, o, method, limitTrials, o.engines)
 }
 
 // A subject is a proxy under measurement.

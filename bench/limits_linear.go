@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"nuthatch/bench/load"
 	"nuthatch/internal/testbed"
 )
 
@@ -17,7 +18,7 @@ func multiGet(keys int, store func(pairs ...string)) (request, reply string) {
 	args, pairs, values := []string{"MGET"}, []string{}, []string{}
 	for i := range keys {
 		value := fmt.Sprintf("%0100d", i)
-		args, pairs, values = append(args, key(i)), append(pairs, key(i), value), append(values, testbed.Bulk(value))
+		args, pairs, values = append(args, load.Key(i)), append(pairs, load.Key(i), value), append(values, testbed.Bulk(value))
 	}
 	store(pairs...)
 	return testbed.Request(args...), testbed.Array(values...)
@@ -32,8 +33,8 @@ func longPipeline(requests int, store func(pairs ...string)) (request, reply str
 	const keys = 100
 	for i := range keys {
 		value := fmt.Sprintf("%0100d", i)
-		store(key(i), value)
-		request, reply = request+testbed.Request("GET", key(i)), reply+testbed.Bulk(value)
+		store(load.Key(i), value)
+		request, reply = request+testbed.Request("GET", load.Key(i)), reply+testbed.Bulk(value)
 	}
 	return strings.Repeat(request, requests/keys), strings.Repeat(reply, requests/keys)
 }

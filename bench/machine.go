@@ -39,13 +39,12 @@ func procField(path, name string) string {
 	return ""
 }
 
-// lastCPU returns the highest CPU that this process may use. The lowest tends
-// to serve the machine's interrupts.
-func lastCPU(t testbed.T) int {
-	list := procField("/proc/self/status", "Cpus_allowed_list")
-	cpu, err := strconv.Atoi(list[strings.LastIndexAny(list, ",-")+1:])
-	testbed.Check(t, err)
-	return cpu
+// raiseOpenFiles lifts the soft limit for children too, which Go would start with the old one.
+func raiseOpenFiles(t testbed.T) {
+	var limit unix.Rlimit
+	testbed.Check(t, unix.Getrlimit(unix.RLIMIT_NOFILE, &limit))
+	limit.Cur = limit.Max
+	testbed.Check(t, unix.Setrlimit(unix.RLIMIT_NOFILE, &limit))
 }
 
 // cpuTime returns the user and kernel time of all of p's threads. It reads

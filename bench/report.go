@@ -2,58 +2,91 @@ package main
 
 import (
 	"fmt"
-	"io"
-	"slices"
+	"strings"
 )
 
-func median(values []float64) float64 {
-	sorted := slices.Sorted(slices.Values(values))
-	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
+func speedMethod(o options) string {
+	return fmt.Sprintf("Medians of %d interleaved runs of %v or twice that; in brackets the spread, (max-min)/median.\n"+
+		"Own-core rows: %d worker(s), and a fixed rate of %d requests a second.", o.runs, o.length, o.workers, o.rate)
 }
 
-// summarize returns the median of each figure, and the spread of CPU per request.
-func summarize(samples []sample) (mid sample, spread float64) {
-	var cpu, rate, p50, p99 []float64
-	for _, s := range samples {
-		cpu, rate = append(cpu, s.cpuMicros), append(rate, s.perSecond)
-		p50, p99 = append(p50, s.p50Millis), append(p99, s.p99Millis)
+// table leaves out latency where the proxy shares its CPU, since that would time the scheduler.
+func (out outcome) table() table {
+	heading, metrics := []string{"", "CPU µs/request", "requests/s"}, []metric{cpuMetric, rateMetric}
+	if out.layout == ownCore {
+		heading, metrics = append(heading, "p50 µs", "p99 µs"), append(metrics, p50Metric, p99Metric)
 	}
-	mid = sample{cpuMicros: median(cpu), perSecond: median(rate), p50Millis: median(p50), p99Millis: median(p99)}
-	return mid, (slices.Max(cpu) - slices.Min(cpu)) / mid.cpuMicros
+	t := table{append(heading, "less CPU than nutcracker", "targets")}
+	for _, l := range out.lines {
+		cells := []string{l.name}
+		for _, m := range metrics {
+			cells = append(cells, l.cell(m))
+		}
+		t = append(t, append(cells, out.ratioCell(l), strings.Join(out.remarks(l), "; ")))
+	}
+	return t
 }
 
-func printSpeed(w io.Writer, s scenario, requests int, proxies []contender, samples [][]sample) {
-	fmt.Fprintf(w, "\n%s: %d clients, %d-byte values, %d keys on %d servers, %d requests a run\n",
-		s.name, s.clients, s.valueBytes, s.keys, s.shards, requests)
-	fmt.Fprintf(w, "  %-18s %10s %7s %7s %12s %7s %9s %7s %9s %7s\n",
-		"", "CPU µs/req", "spread", "ratio", "requests/s", "ratio", "p50 ms", "ratio", "p99 ms", "ratio")
-	base, _ := summarize(samples[0])
-	for i, proxy := range proxies {
-		mid, spread := summarize(samples[i])
-		fmt.Fprintf(w, "  %-18s %10.2f %6.0f%% %6.2f× %12.0f %6.2f× %9.2f %6.2f× %9.2f %6.2f×\n", proxy.name,
-			mid.cpuMicros, 100*spread, base.cpuMicros/mid.cpuMicros,
-			mid.perSecond, mid.perSecond/base.perSecond,
-			mid.p50Millis, base.p50Millis/mid.p50Millis,
-			mid.p99Millis, base.p99Millis/mid.p99Millis)
+func (l *line) cell(m metric) string {
+	switch {
+	case !l.measured():
+		return "failed"
+	case m != cpuMetric:
+		return fmt.Sprintf("%.0f (%.0f%%)", l.median(m), l.spreadPercent(m))
+	case l.role == direct:
+		return ""
+	default:
+		return fmt.Sprintf("%.2f (%.0f%%)", l.median(m), l.spreadPercent(m))
 	}
 }
 
-// A figure is a measurement that must stay under its limit.
-type figure struct {
-	name  string
-	value float64
-	limit float64
-	unit  string
-	note  string
+func (out outcome) ratioCell(l *line) string {
+	base := out.nutcracker()
+	if base == nil || l == base || !l.measured() || l.role == direct || l.role == control {
+		return ""
+	}
+	return fmt.Sprintf("%.2f×", l.advantage(cpuMetric, base))
 }
 
-func (f figure) met() bool { return f.value < f.limit }
-
-func (f figure) String() string {
-	verdict := "MISS"
-	if f.met() {
-		verdict = "pass"
+// remarks returns l's verdicts, and then the comparisons that have no target.
+func (out outcome) remarks(l *line) (remarks []string) {
+	for _, v := range out.verdicts(l) {
+		remarks = append(remarks, metOrMissed(v.met)+": "+v.text)
 	}
-	return fmt.Sprintf("%s  %-22s %8.2f %-4s %-16s %s",
-		verdict, f.name, f.value, f.unit, fmt.Sprintf("(under %.4g)", f.limit), f.note)
+	if l.role != candidate || !l.measured() {
+		return remarks
+	}
+	if without := out.find(control, l.engine); without != nil && out.overheadMax == 0 {
+		remarks = append(remarks, fmt.Sprintf("CPU %+.1f%% against %s", l.extraPercent(cpuMetric, without), out.control))
+	}
+	if old := out.find(baseline, l.engine); old != nil {
+		remarks = append(remarks, fmt.Sprintf("CPU %+.1f%% and throughput %+.1f%% against baseline",
+			l.extraPercent(cpuMetric, old), l.extraPercent(rateMetric, old)))
+	}
+	return remarks
+}
+
+func speedMarkdown(outcomes []outcome) string {
+	text := tally(outcomes)
+	for _, out := range outcomes {
+		text += fmt.Sprintf("\n### %s\n\n%s", out.name, out.table().markdown())
+	}
+	return text
+}
+
+// headlineMarkdown takes rows that have the same contenders, all measured.
+func headlineMarkdown(unpipelined, pipelined outcome) string {
+	t := table{{"Proxy CPU per GET", "unpipelined", "pipeline 16"}}
+	for i, first := range unpipelined.lines {
+		cells := []string{first.name}
+		for _, out := range []outcome{unpipelined, pipelined} {
+			cell := fmt.Sprintf("%.2f µs", out.lines[i].median(cpuMetric))
+			if ratio := out.ratioCell(out.lines[i]); ratio != "" {
+				cell += " (" + ratio + " less)"
+			}
+			cells = append(cells, cell)
+		}
+		t = append(t, cells)
+	}
+	return t.markdown() + "\n![Proxy CPU per GET, unpipelined and pipelined](" + chartPath + ")\n"
 }

@@ -1,8 +1,10 @@
-package main
+package load
 
 import (
 	"encoding/binary"
 	"fmt"
+
+	"nuthatch/internal/testbed"
 )
 
 // An exchange is a request, or a part of one, and the reply that it must get.
@@ -17,21 +19,48 @@ type framing struct{ before, after exchange }
 // A protocol encodes requests as its usual clients do.
 type protocol struct {
 	get, set, getAmong func(key, value string) exchange
-	frame              framing
+	frame              func(keys int) framing
 }
 
-var protocols = map[string]protocol{
-	"text": {
+// A Protocol is what clients speak.
+type Protocol int
+
+// Redis's protocol, and memcached's three.
+const (
+	RESP Protocol = iota
+	Text
+	Meta
+	Binary
+)
+
+var protocols = [...]protocol{
+	RESP: {
 		get: func(key, value string) exchange {
-			return exchange{request: "get " + key + "\r\n", reply: valueBlock(key, value) + "END\r\n"}
+			return exchange{request: testbed.Request("GET", key), reply: testbed.Bulk(value)}
 		},
 		set: func(key, value string) exchange {
-			return exchange{request: fmt.Sprintf("set %s 0 0 %d\r\n%s\r\n", key, len(value), value), reply: "STORED\r\n"}
+			return exchange{request: testbed.Request("SET", key, value), reply: testbed.OK}
 		},
-		getAmong: func(key, value string) exchange { return exchange{request: " " + key, reply: valueBlock(key, value)} },
-		frame:    framing{exchange{request: "get"}, exchange{request: "\r\n", reply: "END\r\n"}},
+		getAmong: func(key, value string) exchange {
+			return exchange{request: testbed.Bulk(key), reply: testbed.Bulk(value)}
+		},
+		frame: func(keys int) framing {
+			return framing{before: exchange{request: fmt.Sprintf("*%d\r\n$4\r\nMGET\r\n", keys+1), reply: fmt.Sprintf("*%d\r\n", keys)}}
+		},
 	},
-	"meta": {
+	Text: {
+		get: func(key, value string) exchange {
+			return exchange{request: "get " + key + "\r\n", reply: testbed.Hit(key, value) + "END\r\n"}
+		},
+		set: func(key, value string) exchange {
+			return exchange{request: testbed.Set(key, value), reply: testbed.Stored}
+		},
+		getAmong: func(key, value string) exchange { return exchange{request: " " + key, reply: testbed.Hit(key, value)} },
+		frame: func(int) framing {
+			return framing{exchange{request: "get"}, exchange{request: "\r\n", reply: "END\r\n"}}
+		},
+	},
+	Meta: {
 		get: func(key, value string) exchange {
 			return exchange{request: "mg " + key + " v f\r\n", reply: fmt.Sprintf("VA %d f0\r\n%s\r\n", len(value), value)}
 		},
@@ -41,9 +70,9 @@ var protocols = map[string]protocol{
 		getAmong: func(key, value string) exchange {
 			return exchange{request: "mg " + key + " v f k q\r\n", reply: fmt.Sprintf("VA %d f0 k%s\r\n%s\r\n", len(value), key, value)}
 		},
-		frame: framing{after: exchange{request: "mn\r\n", reply: "MN\r\n"}},
+		frame: func(int) framing { return framing{after: exchange{request: "mn\r\n", reply: "MN\r\n"}} },
 	},
-	"binary": {
+	Binary: {
 		get: func(key, value string) exchange {
 			return packets(opGet, body{key: key}, body{extras: 4, value: value})
 		},
@@ -51,12 +80,8 @@ var protocols = map[string]protocol{
 		getAmong: func(key, value string) exchange {
 			return packets(opGetKQ, body{key: key}, body{4, key, value})
 		},
-		frame: framing{after: packets(opNoop, body{}, body{})},
+		frame: func(int) framing { return framing{after: packets(opNoop, body{}, body{})} },
 	},
-}
-
-func valueBlock(key, value string) string {
-	return fmt.Sprintf("VALUE %s 0 %d\r\n%s\r\n", key, len(value), value)
 }
 
 const (

@@ -1,0 +1,103 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"runtime"
+	"slices"
+	"strconv"
+	"strings"
+
+	"nuthatch/internal/testbed"
+)
+
+// A cpuSet is written as taskset's lists are: 0-3,8.
+type cpuSet []int
+
+func (s *cpuSet) Set(text string) error {
+	const maxCPU = 8191
+	*s = nil
+	for part := range strings.SplitSeq(text, ",") {
+		from, to, isRange := strings.Cut(part, "-")
+		if !isRange {
+			to = from
+		}
+		first, err1 := strconv.Atoi(from)
+		last, err2 := strconv.Atoi(to)
+		if cmp.Or(err1, err2) != nil || first > last || last > maxCPU {
+			return fmt.Errorf("%q is not a list of CPUs such as 0-3,8", text)
+		}
+		for cpu := first; cpu <= last; cpu++ {
+			*s = append(*s, cpu)
+		}
+	}
+	slices.Sort(*s)
+	*s = slices.Compact(*s)
+	return nil
+}
+
+func (s *cpuSet) String() string {
+	return strings.ReplaceAll(strings.Trim(fmt.Sprint([]int(*s)), "[]"), " ", ",")
+}
+
+func (s *cpuSet) wrapper() testbed.Wrapper { return testbed.Wrapper{"taskset", "-c", s.String()} }
+
+// A layout says which processes share CPUs.
+type layout int
+
+const (
+	// oneCore leaves out the cost of waking another CPU, which on a virtual machine would drown the proxy's own.
+	oneCore layout = iota
+	ownCore
+	// anyCore lets the proxy use the CPUs of the load too, so that two workers can run at once on two CPUs.
+	anyCore
+)
+
+// A cpuPlan places the proxy, and the load: clients and servers.
+type cpuPlan struct{ proxy, load cpuSet }
+
+// withDefaults puts the load on the last CPU, since the first tends to serve
+// interrupts and the one-core rows are the finest measurement.
+func (p cpuPlan) withDefaults(t testbed.T) cpuPlan {
+	var allowed cpuSet
+	testbed.Check(t, allowed.Set(procField("/proc/self/status", "Cpus_allowed_list")))
+	if p.proxy == nil {
+		p.proxy = allowed[:1]
+	}
+	if p.load == nil {
+		p.load = allowed[len(allowed)-1:]
+	}
+	for _, cpu := range slices.Concat(p.proxy, p.load) {
+		if !slices.Contains(allowed, cpu) {
+			t.Fatalf("CPU %d is not among those allowed here: %s", cpu, &allowed)
+		}
+	}
+	return p
+}
+
+func (p cpuPlan) in(l layout) (cpuPlan, error) {
+	if l == oneCore {
+		last := p.load[len(p.load)-1:]
+		return cpuPlan{last, last}, nil
+	}
+	if slices.ContainsFunc(p.proxy, func(cpu int) bool { return slices.Contains(p.load, cpu) }) {
+		return p, errors.New("needs two CPUs, and none in both -proxy-cpus and -load-cpus")
+	}
+	if l == anyCore {
+		p.proxy = slices.Concat(p.proxy, p.load)
+	}
+	return p, nil
+}
+
+// pinSelf moves this process, which holds the clients.
+func pinSelf(t testbed.T, cpus cpuSet) {
+	runtime.GOMAXPROCS(len(cpus))
+	for range 2 { // a thread may be born during the first pass
+		p := testbed.Start(t, testbed.Command{Program: "taskset", Args: []string{"-a", "-p", "-c", cpus.String(), strconv.Itoa(os.Getpid())}})
+		if p.Wait() != 0 {
+			t.Fatalf("taskset: %s", p.Stderr())
+		}
+	}
+}

@@ -1,0 +1,119 @@
+package main
+
+import "nuthatch/bench/load"
+
+// A setup is the traffic, the servers and the proxy's settings in one run.
+type setup struct {
+	load.Spec
+	clients, idleClients int
+	shards, workers      int
+	cluster, admin       bool
+	clientTLS, serverTLS bool
+}
+
+var baseSetup = setup{
+	Spec:    load.Spec{Protocol: load.RESP, PerRequest: 1, Pipeline: 1, Keys: 10_000, ValueBytes: 100},
+	clients: 50, shards: 4, workers: 1,
+}
+
+// A change turns one setup into another.
+type change func(*setup)
+
+func (s setup) with(changes ...change) setup {
+	for _, apply := range changes {
+		apply(&s)
+	}
+	return s
+}
+
+func pipelined(s *setup)     { s.Pipeline = 16 }
+func writes(s *setup)        { s.Writes = true }
+func twentyKeys(s *setup)    { s.PerRequest = 20 }
+func manyShards(s *setup)    { s.shards = 64 }
+func idleCrowd(s *setup)     { s.idleClients = 5000 }
+func clustered(s *setup)     { s.cluster = true }
+func adminPort(s *setup)     { s.admin = true }
+func tlsToClients(s *setup)  { s.clientTLS = true }
+func tlsToBackends(s *setup) { s.serverTLS = true }
+
+// twoWorkers gives each worker as many clients as one had, since smaller batches are not contention.
+func twoWorkers(s *setup) { s.workers, s.clients = 2, 2*s.clients }
+
+func clients(n int) change            { return func(s *setup) { s.clients = n } }
+func speaking(p load.Protocol) change { return func(s *setup) { s.Protocol = p } }
+
+func values(bytes int) change {
+	return func(s *setup) { s.ValueBytes, s.Keys = bytes, min(s.Keys, 32*mib/bytes) }
+}
+
+// A row is one comparison.
+type row struct {
+	name    string
+	changes []change // from baseSetup
+	layout  layout
+	paced   bool // an open loop at -rate
+	stock   bool // redis-benchmark sends the load, as when the ratios were set
+	long    bool // its target is narrow, so its runs take twice -time
+
+	// feature is a last change. nuthatch runs without it too, under the name of control.
+	feature change
+	control string
+
+	ratios       map[string]float64 // by engine: how many times less CPU than nutcracker
+	overheadMax  float64            // percent more CPU than the control; 0: only reported
+	againstPeers []metric           // must be no worse than any peer's
+}
+
+const (
+	unpipelinedRow = "GET"
+	pipelinedRow   = "GET pipeline 16"
+
+	// noisePercent is the limit where a target says that cost must not grow.
+	noisePercent = 5
+)
+
+var (
+	lessCPU   = []metric{cpuMetric}
+	saturated = []metric{rateMetric, p99Metric}
+	memcached = speaking(load.Text)
+)
+
+var speedRows = []row{
+	{name: unpipelinedRow, stock: true, long: true, ratios: map[string]float64{"uring": 2, "epoll": 1.6}, againstPeers: lessCPU},
+	{name: pipelinedRow, changes: []change{pipelined}, stock: true, long: true, ratios: map[string]float64{"uring": 7.5, "epoll": 5}, againstPeers: lessCPU},
+	plainRow("SET", writes),
+	plainRow("SET pipeline 16", writes, pipelined),
+	plainRow("1 client", clients(1)),
+	plainRow("5,000 clients", clients(5000)),
+	plainRow("GET 16 KiB", values(16<<10)),
+	plainRow("SET 16 KiB", writes, values(16<<10)),
+	plainRow("GET 1 MiB", values(mib)),
+	plainRow("SET 1 MiB", writes, values(mib)),
+	plainRow("MGET 20 keys", twentyKeys),
+	plainRow("64 shards", manyShards),
+	plainRow("memcached get", memcached),
+	plainRow("memcached get pipeline 16", memcached, pipelined),
+	plainRow("memcached set", memcached, writes),
+	plainRow("memcached get 20 keys", memcached, twentyKeys),
+	{name: "memcached meta", changes: []change{memcached}, feature: speaking(load.Meta), control: "text"},
+	{name: "memcached binary", changes: []change{memcached}, feature: speaking(load.Binary), control: "text"},
+	{name: "Cluster", feature: clustered, control: "static pool", overheadMax: 15, againstPeers: lessCPU},
+	{name: "Cluster pipeline 16", changes: []change{pipelined}, feature: clustered, control: "static pool", overheadMax: 15, againstPeers: lessCPU},
+	{name: "5,000 idle clients", feature: idleCrowd, control: "none idle", overheadMax: noisePercent, againstPeers: lessCPU},
+	{name: "admin port", long: true, feature: adminPort, control: "port off", overheadMax: 3},
+	{name: "admin port pipeline 16", changes: []change{pipelined}, long: true, feature: adminPort, control: "port off", overheadMax: 3},
+	{name: "TLS to clients", feature: tlsToClients, control: "plain"},
+	{name: "TLS to backends", feature: tlsToBackends, control: "plain"},
+	{name: "two workers", layout: anyCore, feature: twoWorkers, control: "one worker", overheadMax: noisePercent},
+
+	{name: "own core: GET", layout: ownCore, againstPeers: saturated},
+	{name: "own core: GET pipeline 16", layout: ownCore, changes: []change{pipelined}, againstPeers: saturated},
+	{name: "own core: SET", layout: ownCore, changes: []change{writes}, againstPeers: saturated},
+	{name: "own core: SET pipeline 16", layout: ownCore, changes: []change{writes, pipelined}, againstPeers: saturated},
+	{name: "own core: lone client", layout: ownCore, changes: []change{clients(1)}, againstPeers: []metric{p50Metric, p99Metric}},
+	{name: "own core: fixed rate", layout: ownCore, paced: true, long: true, againstPeers: []metric{p99Metric}},
+}
+
+func plainRow(name string, changes ...change) row {
+	return row{name: name, changes: changes, againstPeers: lessCPU}
+}
