@@ -33,6 +33,7 @@ const (
 	PubSub                     // belongs to publish/subscribe
 	NoAuth                     // allowed before authentication
 	NoMulti                    // not allowed in a transaction
+	Module                     // comes from a module
 
 	Script     // runs code that can make up any reply
 	Guarded    // refused unless it is in allow_commands

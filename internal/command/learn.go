@@ -24,6 +24,7 @@ const (
 
 var learnedFlags = map[string]Flags{
 	"write": Write, "readonly": ReadOnly, "blocking": Blocking, "admin": Admin, "pubsub": PubSub, "no_multi": NoMulti,
+	"module": Module,
 }
 
 // The fields of an entry in COMMAND's reply. Those from entryKeySpecs on came with Redis 7.
@@ -120,6 +121,9 @@ func describeEntry(entry respvalue.Value) *Command {
 	}
 	for _, flag := range entry.At(entryFlags).Items {
 		c.Flags |= learnedFlags[flag.Text]
+	}
+	if strings.Contains(name, ".") { // the only sign before Redis 7
+		c.Flags |= Module
 	}
 	keys, usable := learnKeys(entry)
 	switch {

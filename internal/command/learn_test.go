@@ -75,7 +75,7 @@ func TestLearnDecidesEachCommand(t *testing.T) {
 		}
 	}
 	name := []byte("JSON.GET")
-	if c := l.Lookup(name); c.Route != FirstKey || c.Flags != ReadOnly || c.ArityOK(1) || l.Lookup([]byte("bare")).Route != Keys {
+	if c := l.Lookup(name); c.Route != FirstKey || c.Flags != ReadOnly|Module || c.ArityOK(1) || l.Lookup([]byte("bare")).Route != Keys {
 		t.Errorf("JSON.GET is %+v, or a command with no argument promises a first key", c)
 	}
 	if object := l.Lookup([]byte("object")); object.Subcommand([]byte("NEW")).Route != Keys || len(object.subcommands) != 1 {

@@ -41,13 +41,18 @@ type Result uint16
 const (
 	ResultOK               Result = 0x00
 	ResultNotFound         Result = 0x01
+	ResultExists           Result = 0x02
 	ResultTooLarge         Result = 0x03
 	ResultInvalid          Result = 0x04
+	ResultNotStored        Result = 0x05
 	ResultUnknownCommand   Result = 0x81
 	ResultOutOfMemory      Result = 0x82
 	ResultNotSupported     Result = 0x83
 	ResultTemporaryFailure Result = 0x86
 )
+
+// IsError reports whether the text protocol has an error line for r.
+func (r Result) IsError() bool { return r > ResultExists && r != ResultNotStored }
 
 // ResultOf returns the status of the response that data starts with.
 func ResultOf(data []byte) Result { return (*header)(data).status() }

@@ -20,6 +20,14 @@ func (s *BinaryReplyScanner) Offset() int { return s.offset }
 // Result is the status of the reply that Scan has just found the end of.
 func (s *BinaryReplyScanner) Result() Result { return s.header.status() }
 
+// Outcome is that of the same reply.
+func (s *BinaryReplyScanner) Outcome() Outcome {
+	if s.Result().IsError() {
+		return OutcomeError
+	}
+	return outcomeOf(Opcode(s.header[opcodeAt]).Op().Retrieval(), s.Result() == ResultOK)
+}
+
 // Opaque is that of the packet whose header arrived last.
 func (s *BinaryReplyScanner) Opaque() uint32 { return s.header.opaque() }
 

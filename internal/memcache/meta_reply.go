@@ -56,9 +56,10 @@ func (s *ReplyScanner) scanMetaLine(line []byte, op Op) (done bool, err error) {
 		if op == OpMetaSet && string(line) == replyError {
 			return false, errNoMeta
 		}
-		err = checkLastLine(line, op)
+		err = s.scanLastLine(line, op)
 		return err == nil, err
 	}
+	s.outcome = outcomeOf(op == OpMetaGet, s.meta.code == codeDone)
 	if word[0] == 'V' {
 		word, flags = nextWord(flags)
 		size, rest, ok := cutDigits(word)

@@ -26,12 +26,30 @@ var (
 	errDiscarded  = errors.New("server ran out of memory for replies and discarded some")
 )
 
+// An Outcome sums up a reply for the counters.
+type Outcome uint8
+
+// The outcomes of a reply. Only a retrieval or an mg has a hit or a miss.
+const (
+	OutcomeOther Outcome = iota
+	OutcomeHit           // it found at least one key
+	OutcomeMiss
+	OutcomeError
+)
+
+// Outcome is that of the reply that Scan has just found the end of.
+func (s *ReplyScanner) Outcome() Outcome { return s.outcome }
+
 // A ReplyScanner finds the end of each reply on one backend connection, however
 // the stream is split into reads. The zero value is ready.
 type ReplyScanner struct {
 	left int // the rest of a value, with its CRLF
 	held int // how much of a line that spans reads is in line
 	meta MetaReply
+
+	valueSeen bool    // in the reply so far
+	outcome   Outcome // of the last reply
+
 	line [maxReplyLine]byte
 }
 
@@ -80,7 +98,7 @@ func (s *ReplyScanner) scanLine(data []byte, op Op) (n int, done bool, err error
 		if !ok || v.hasUnique != (op == OpGets || op == OpGats) {
 			return 0, false, errValueLine
 		}
-		s.left = v.valueBytes + len(crlf)
+		s.left, s.valueSeen = v.valueBytes+len(crlf), true
 		return n, false, nil
 	}
 	if op.Meta() {
@@ -90,18 +108,21 @@ func (s *ReplyScanner) scanLine(data []byte, op Op) (n int, done bool, err error
 	if op == OpStats && bytes.HasPrefix(line, []byte(statPrefix)) && bytes.HasSuffix(line, []byte(crlf)) {
 		return n, false, nil
 	}
-	if err := checkLastLine(line, op); err != nil {
+	if err := s.scanLastLine(line, op); err != nil {
 		return 0, false, err
 	}
 	return n, true, nil
 }
 
-func checkLastLine(line []byte, op Op) error {
+func (s *ReplyScanner) scanLastLine(line []byte, op Op) error {
 	text, ok := bytes.CutSuffix(line, []byte(crlf))
+	found := s.valueSeen
+	s.valueSeen, s.outcome = false, OutcomeError
 	switch {
 	case !ok:
 		return errLineEnd
 	case answers(text, op):
+		s.outcome = outcomeOf(op.Retrieval(), found)
 		return nil
 	case string(text) == replyDiscarded:
 		return errDiscarded
@@ -111,6 +132,17 @@ func checkLastLine(line []byte, op Op) error {
 		return nil
 	}
 	return errWrongReply
+}
+
+func outcomeOf(lookup, found bool) Outcome {
+	switch {
+	case !lookup:
+		return OutcomeOther
+	case found:
+		return OutcomeHit
+	default:
+		return OutcomeMiss
+	}
 }
 
 // answers reports whether text is a line other than an error that can end the reply to op.

@@ -156,7 +156,7 @@ func FuzzReplyScanner(f *testing.F) {
 		for _, n, ok := ParseValueLine(reply); ok; _, n, ok = ParseValueLine(reply) {
 			reply = reply[n:]
 		}
-		if n, _ := lineLength(reply); n != len(reply) || checkLastLine(reply, Op(op)) != nil {
+		if n, _ := lineLength(reply); n != len(reply) || new(ReplyScanner).scanLastLine(reply, Op(op)) != nil {
 			t.Fatalf("%q is left after the values", reply)
 		}
 	})

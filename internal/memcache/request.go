@@ -65,6 +65,9 @@ func (r *Request) AppendLine(dst []byte) []byte {
 	return append(dst, crlf...)
 }
 
+// TooLarge reports whether the request was refused for its size.
+func (r *Request) TooLarge() bool { return r.Error == replyTooLarge || r.Error == replyLongLine }
+
 // Removal returns the silent request that deletes r's StaleKey.
 func (r *Request) Removal() Request {
 	if r.Meta.base64 {

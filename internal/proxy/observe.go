@@ -40,9 +40,26 @@ func (p *LocalPool) SlowLog() *insight.SlowLog { return p.shared.SlowLog() }
 
 // serveOne has the session act on a request, and counts it unless it is postponed.
 func (c *Client) serveOne(request []byte) {
+	c.beginServing()
+	c.session.Serve(request)
+	c.endServing()
+}
+
+// Serving runs act as the handling of one request. A session calls it for a
+// request that it refuses in Scan, and that so never comes to Serve.
+func (c *Client) Serving(act func()) {
+	c.beginServing()
+	act()
+	c.endServing()
+}
+
+func (c *Client) beginServing() {
 	s := &c.conn.worker.serving
 	s.command, s.keys = -1, 0
-	c.session.Serve(request)
+}
+
+func (c *Client) endServing() {
+	s := &c.conn.worker.serving
 	if s.command >= 0 && c.pause == notPaused {
 		c.pool.commandCounts[s.command]++
 	}

@@ -8,6 +8,7 @@ import (
 )
 
 func (s *session) serveBinary(req *memcache.BinaryRequest) {
+	s.client.Count(int(req.Op))
 	if req.Refusal != nil || s.barred[req.Op] != "" {
 		s.refuseBinary(req)
 		return
@@ -55,7 +56,9 @@ func (s *session) respond(echo memcache.Echo, result memcache.Result, value stri
 }
 
 func (s *session) refuseBinary(req *memcache.BinaryRequest) {
-	if barred := s.barred[req.Op]; barred != "" {
+	barred := s.barred[req.Op]
+	s.countRefusal(barred == "" && req.Refusal.Result == memcache.ResultTooLarge)
+	if barred != "" {
 		s.respond(req.Echo, memcache.ResultNotSupported, barred)
 		return
 	}
@@ -63,9 +66,7 @@ func (s *session) refuseBinary(req *memcache.BinaryRequest) {
 		removal := req.Removal()
 		s.sendBinary(&removal).Quiet()
 	}
-	if req.Refusal != nil {
-		s.respond(req.Echo, req.Refusal.Result, req.Refusal.Text)
-	}
+	s.respond(req.Echo, req.Refusal.Result, req.Refusal.Text)
 }
 
 // failureWorder is the protocol under another name, for its scratch space.

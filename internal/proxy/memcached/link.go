@@ -16,20 +16,38 @@ func (ungreeted) Greeting() (requests []byte, replies int) { return nil, 0 }
 
 func (ungreeted) Greeted([]byte) (provisional bool, err error) { return false, nil }
 
-// expectQuiet is added to the memcache.Op of a request that had the q flag.
-const expectQuiet proxy.Expect = 0x80
+// These are added to the memcache.Op of a request.
+const (
+	expectQuiet   proxy.Expect = 0x80 // it had the q flag
+	expectSeveral proxy.Expect = 0x40 // it is part of a retrieval of several keys, which the merger counts
+)
+
+// lastPiece counts a reply that has ended, and describes its last piece.
+func lastPiece(pool *proxy.LocalPool, outcome memcache.Outcome) proxy.Piece {
+	switch outcome {
+	case memcache.OutcomeError:
+		return proxy.Last | proxy.Error
+	case memcache.OutcomeHit:
+		pool.CountLookups(1, 0)
+	case memcache.OutcomeMiss:
+		pool.CountLookups(0, 1)
+	case memcache.OutcomeOther:
+	}
+	return proxy.Last
+}
 
 // A textLink is one connection to a server, for text and meta commands. What it
 // expects of a reply is the request's memcache.Op, and the tag of a meta command
 // is its memcache.Mark.
 type textLink struct {
 	ungreeted
+	pool    *proxy.LocalPool
 	backend *proxy.Backend
 	scanner memcache.ReplyScanner
 }
 
 func (l *textLink) Scan(data []byte, expect proxy.Expect) (n int, piece proxy.Piece, err error) {
-	op := memcache.Op(expect &^ expectQuiet)
+	op := memcache.Op(expect &^ (expectQuiet | expectSeveral))
 	n, done, err := l.scanner.Scan(data, op)
 	if !done {
 		return n, 0, err
@@ -44,7 +62,11 @@ func (l *textLink) Scan(data []byte, expect proxy.Expect) (n int, piece proxy.Pi
 			r.Quiet()
 		}
 	}
-	return n, proxy.Last, nil
+	outcome := l.scanner.Outcome()
+	if expect&expectSeveral != 0 && outcome != memcache.OutcomeError {
+		outcome = memcache.OutcomeOther
+	}
+	return n, lastPiece(l.pool, outcome), nil
 }
 
 // A binaryLink is one connection to a server, for binary requests. What it
@@ -53,6 +75,7 @@ func (l *textLink) Scan(data []byte, expect proxy.Expect) (n int, piece proxy.Pi
 // over the reply as it passes.
 type binaryLink struct {
 	ungreeted
+	pool    *proxy.LocalPool
 	backend *proxy.Backend
 	scanner memcache.BinaryReplyScanner
 }
@@ -65,7 +88,7 @@ func (l *binaryLink) Scan(data []byte, expect proxy.Expect) (n int, piece proxy.
 	offset := l.scanner.Offset()
 	n, done, err := l.scanner.Scan(data, memcache.Opcode(expect), opaque)
 	if done {
-		piece = proxy.Last
+		piece = lastPiece(l.pool, l.scanner.Outcome())
 	}
 	if err != nil || r == nil || !r.Guarded() {
 		return n, piece, err

@@ -43,11 +43,11 @@ func (p *protocol) NewSession(c *proxy.Client) proxy.Session {
 	return &session{protocol: p, client: c}
 }
 
-func (*protocol) NewLink(b *proxy.Backend) proxy.Link {
+func (p *protocol) NewLink(b *proxy.Backend) proxy.Link {
 	if b.Dialect() == binaryDialect {
-		return &binaryLink{backend: b}
+		return &binaryLink{pool: p.pool, backend: b}
 	}
-	return &textLink{backend: b}
+	return &textLink{pool: p.pool, backend: b}
 }
 
 func (p *protocol) TableChanged() {

@@ -29,7 +29,7 @@ func (s *session) retrieve(req *memcache.Request) {
 	parent := s.client.Split((*merger)(s.protocol))
 	for i := range scatter.Groups {
 		g := &scatter.Groups[i]
-		g.Fragment = parent.Fragment(proxy.Dest{Place: g.Place, Expect: expect})
+		g.Fragment = parent.Fragment(proxy.Dest{Place: g.Place, Expect: expect | expectSeveral})
 		g.Fragment.Append(req.AppendPrefix(s.line[:0]))
 	}
 	notes := parent.NewNotes(req.KeyCount*noteHeadBytes + keyBytes)[:0]
@@ -72,8 +72,12 @@ func (m *merger) Merge(r *proxy.Request) {
 		var wanted []byte
 		part, wanted, notes = nextNote(notes)
 		f := m.parts[part]
-		if key, size, ok := memcache.ParseValueLine(f.PeekReply(scratch)); ok && bytes.Equal(key, wanted) {
+		next := f.PeekReply(scratch)
+		if key, size, ok := memcache.ParseValueLine(next); ok && bytes.Equal(key, wanted) {
 			r.TakeReply(f, size)
+			m.pool.CountLookups(1, 0)
+		} else if ok || bytes.Equal(next, replyEnd) {
+			m.pool.CountLookups(0, 1)
 		}
 	}
 	clear(m.parts)

@@ -3,6 +3,7 @@ package memcached
 import (
 	"nuthatch/internal/memcache"
 	"nuthatch/internal/proxy"
+	"nuthatch/internal/stats"
 )
 
 // A wire is the framing that a client chose with its first byte.
@@ -50,9 +51,10 @@ func (s *session) Scan(data []byte) (int, proxy.Frame) {
 	case memcache.Whole:
 		return n, proxy.Whole
 	case memcache.Refused:
-		s.refuse()
+		s.client.Serving(s.refuse)
 	case memcache.Broken:
-		s.refuse()
+		s.client.CountError(stats.Protocol)
+		s.sayWhyBroken()
 		s.client.Abandon()
 	}
 	return n, proxy.Dropped
@@ -60,9 +62,26 @@ func (s *session) Scan(data []byte) (int, proxy.Frame) {
 
 func (s *session) refuse() {
 	if s.wire == wireBinary {
-		s.refuseBinary(&s.packet)
+		s.serveBinary(&s.packet)
 	} else {
-		s.refuseText(&s.request)
+		s.serveText(&s.request)
+	}
+}
+
+func (s *session) sayWhyBroken() {
+	if s.wire != wireBinary {
+		s.client.Reply(append(s.line[:0], s.request.Error...))
+	} else if refusal := s.packet.Refusal; refusal != nil {
+		s.respond(s.packet.Echo, refusal.Result, refusal.Text)
+	}
+}
+
+// countRefusal counts an error of the session's own, even one that noreply hides.
+func (s *session) countRefusal(overLimit bool) {
+	if overLimit {
+		s.client.CountError(stats.Limit)
+	} else {
+		s.client.CountError(stats.Rejected)
 	}
 }
 

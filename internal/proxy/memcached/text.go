@@ -13,6 +13,7 @@ var (
 )
 
 func (s *session) serveText(req *memcache.Request) {
+	s.client.Count(int(req.Op))
 	if req.Error != "" || s.barred[req.Op] != "" {
 		s.refuseText(req)
 		return
@@ -100,6 +101,7 @@ func (k *keyRestorer) Merge(r *proxy.Request) {
 
 func (s *session) refuseText(req *memcache.Request) {
 	barred := s.barred[req.Op]
+	s.countRefusal(barred == "" && req.TooLarge())
 	if req.StaleKey != nil && barred == "" {
 		removal := req.Removal()
 		s.forward(&removal)
