@@ -52,6 +52,8 @@ type Session interface {
 	// Serve acts on the request that Scan has just found whole, or on one that
 	// an earlier Serve postponed.
 	Serve(request []byte)
+	// AppendError is Protocol.AppendError for the request that is being read.
+	AppendError(dst []byte, text string) []byte
 	// Answered follows [Client.HoldNext], once the client is owed nothing.
 	Answered()
 	// Close is the last call.
@@ -94,6 +96,7 @@ type Link interface {
 	Greeted(reply []byte) (provisional bool, err error)
 	// Scan consumes n bytes, up to the end of one reply. expect is 0 if no
 	// request is waiting. An error means that the connection has lost its framing.
+	// It may overwrite the bytes that it consumes.
 	Scan(data []byte, expect Expect) (n int, piece Piece, err error)
 }
 

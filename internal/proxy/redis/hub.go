@@ -48,7 +48,7 @@ type topic struct {
 	kind        topicKind
 	name        string
 	subscribers []*subscription // those that get its messages
-	holders     int             // they, and those that wait to
+	holders     int             // they, and the seams that use it
 	server      int             // the only one to subscribe on, or everyServer
 
 	unanswered int             // commands about it that servers have yet to answer
@@ -297,6 +297,10 @@ func (h *hub) fanOut(f *feed, t *topic, message []byte) {
 	plain, pushed := proxy.NewMessage(message), proxy.Message{}
 	for _, sub := range t.subscribers {
 		if seam := sub.session.seam; seam != nil && !seam.passes(f) {
+			continue
+		}
+		if !sub.joined {
+			sub.session.keepEarly(message)
 			continue
 		}
 		if !sub.session.resp3() {

@@ -20,13 +20,17 @@ type subscriber struct {
 	joining  []*subscription
 	awaited  []*topic
 	farewell []byte
+	// early holds the messages for joining, which follow the reply. A server
+	// counts the client as their receiver before the others have confirmed.
+	early []byte
 }
 
 // A subscription is one client's hold on a topic.
 type subscription struct {
 	session *session
 	topic   *topic
-	index   int // in the topic's subscribers, or -1 while it is joining
+	index   int  // in the topic's subscribers
+	joined  bool // the client has been told
 }
 
 // onlySubscribes reports whether the connection carries nothing but messages.
@@ -73,12 +77,32 @@ func (kind topicKind) subscribe(s *session, _ *command.Command, req *resp.Reques
 		s.join(subs.byName[kind][string(req.Arg(i))])
 		out = s.appendConfirmation(out, kind, topicWords[kind].subscribe, req.Encoded(i, i+1))
 	}
-	s.reply(out)
+	s.reply(append(out, s.takeEarly()...))
 }
 
-// newSubscription returns one that gets no message before join.
+// keepEarly copies a server's message for a subscription that has not joined.
+func (s *session) keepEarly(message []byte) {
+	kind := message[0]
+	if s.resp3() {
+		kind = '>'
+	}
+	s.subs.early = append(append(s.subs.early, kind), message[1:]...)
+	s.client.Charge(len(message))
+}
+
+func (s *session) takeEarly() []byte {
+	early := s.subs.early
+	s.subs.early = nil
+	s.client.Charge(-len(early))
+	return early
+}
+
+// newSubscription returns one whose messages are kept until join.
 func (s *session) newSubscription(kind topicKind, name []byte) *subscription {
-	sub := &subscription{session: s, topic: s.hub.hold(kind, name), index: -1}
+	t := s.hub.hold(kind, name)
+	sub := &subscription{session: s, topic: t, index: len(t.subscribers)}
+	t.subscribers = append(t.subscribers, sub)
+	s.census.change(kind, t.name, 1, len(t.subscribers) > 1)
 	s.subscriber().byName[kind][sub.topic.name] = sub
 	s.client.Charge(subscriptionBytes + len(name))
 	return sub
@@ -89,6 +113,7 @@ func (s *session) refuseSubscriptions(reply []byte) {
 		s.leave(sub)
 	}
 	s.subs.joining, s.subs.awaited = nil, nil
+	s.takeEarly()
 	s.reply(reply)
 }
 
@@ -112,29 +137,24 @@ func (s *session) awaitServers() bool {
 }
 
 func (s *session) join(sub *subscription) {
-	if t := sub.topic; sub.index < 0 {
-		sub.index, t.subscribers = len(t.subscribers), append(t.subscribers, sub)
-		s.countSubscription(t, 1)
+	if !sub.joined {
+		sub.joined = true
+		s.roster.update(func() { s.identity.subscriptions[sub.topic.kind]++ })
 	}
 }
 
 func (s *session) leave(sub *subscription) {
 	t := sub.topic
-	if sub.index >= 0 {
-		last := len(t.subscribers) - 1
-		t.subscribers[sub.index], t.subscribers[last].index = t.subscribers[last], sub.index
-		t.subscribers[last], t.subscribers = nil, t.subscribers[:last]
-		s.countSubscription(t, -1)
+	last := len(t.subscribers) - 1
+	t.subscribers[sub.index], t.subscribers[last].index = t.subscribers[last], sub.index
+	t.subscribers[last], t.subscribers = nil, t.subscribers[:last]
+	s.census.change(t.kind, t.name, -1, last > 0)
+	if sub.joined {
+		s.roster.update(func() { s.identity.subscriptions[t.kind]-- })
 	}
 	delete(s.subs.byName[t.kind], t.name)
 	s.client.Charge(-subscriptionBytes - len(t.name))
 	s.hub.release(t)
-}
-
-// countSubscription follows a change of t's subscribers by one.
-func (s *session) countSubscription(t *topic, change int) {
-	s.roster.update(func() { s.identity.subscriptions[t.kind] += int32(change) })
-	s.census.change(t.kind, t.name, change, min(len(t.subscribers), len(t.subscribers)-change) > 0)
 }
 
 // appendConfirmation appends the reply about one topic, whose name is encoded.
@@ -192,5 +212,6 @@ func (s *session) dropSubscriptions() {
 			s.leave(byName[name])
 		}
 	}
+	s.takeEarly()
 	s.subs = nil
 }
