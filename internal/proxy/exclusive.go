@@ -189,7 +189,7 @@ func (b *Backend) KeepOpen() {
 // reopen dials if a connection is missing and the server is not known to be down.
 func (b *Backend) reopen() {
 	b.redialAt = Never
-	if route := b.route(); b.keepOpen && b.conn == nil && route.Down == "" && len(route.Addrs) > 0 {
+	if route := b.route(); b.keepOpen && !b.pool.worker.closed && b.conn == nil && route.Down == "" && len(route.Addrs) > 0 {
 		b.dial()
 	}
 	b.watchDeadline()

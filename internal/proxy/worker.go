@@ -72,6 +72,7 @@ type Worker struct {
 
 	draining bool
 	drained  func()
+	closed   bool // no backend connects by itself any more
 }
 
 // NewWorker returns a worker with no connection.
@@ -226,6 +227,7 @@ func (w *Worker) checkDrained() {
 
 // CloseAll gives up every connection, whatever it is owed.
 func (w *Worker) CloseAll() {
+	w.closed = true
 	for len(w.clients) > 0 {
 		w.clients[len(w.clients)-1].close()
 	}

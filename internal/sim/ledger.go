@@ -152,7 +152,9 @@ func (l *link) claim(c *call) []*part {
 			w.fail("%s got the wrong value for %v", l.name, r)
 		}
 		l.checkOwner(r, key)
-		l.checkOrder(r, p)
+		if r.verb != "PUBLISH" { // a channel is no key, and subscribers check its order
+			l.checkOrder(r, p)
+		}
 	}
 	return parts
 }
@@ -195,8 +197,7 @@ func (l *link) checkOrder(r *request, p *part) {
 	if read := latest.read; read != nil && !repeatable && !read.link.conn.Closing() {
 		limit = max(limit, read.request.id)
 	}
-	detour := r.verb == "PUBLISH" && w.disturbed() // round a server that is down
-	if limit > r.id && !l.conn.Closing() && !detour {
+	if limit > r.id && !l.conn.Closing() {
 		w.fail("%s runs %v after request %d, on one key", l.name, r, limit)
 	}
 	if !repeatable {

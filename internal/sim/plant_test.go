@@ -19,8 +19,8 @@ import (
 
 var plant = flag.Bool("plant", false, "run TestPlantedBugs, which builds the core with bugs in it")
 
-// A bug replaces text that occurs once in a file, within a function. The file is
-// named from internal/.
+// A bug replaces text that occurs once in a file, within a function.
+// The file is named from internal/.
 type bug struct{ name, file, right, wrong string }
 
 var bugs = []bug{
@@ -93,7 +93,7 @@ var bugs = []bug{
 	{"a missing script is not loaded", "proxy/redis/forward.go",
 		"to.Manner |= proxy.Keep", "_ = to"},
 	{"every node's copy of a message is passed on", "proxy/redis/hub.go",
-		"f == h.lead ||", "true ||"},
+		"return f == h.lead", "return true"},
 	{"a feed that comes up subscribes to nothing", "proxy/redis/hub.go",
 		"h.ask(f, t, topicWords[kind].subscribe)", "_ = t"},
 	{"a lost connection leaves the cache as it is", "proxy/redis/session.go",
@@ -106,8 +106,8 @@ var bugs = []bug{
 		"(!written || r.manner&ReadOnly != 0)", "true"},
 	{"a redirected command runs after a later one", "proxy/resend.go",
 		"\tc.dropOvertaken(leaves)\n", ""},
-	{"a client goes on while a request is parked", "proxy/client.go",
-		"c.pause != notPaused || c.parked > 0 ||", "c.pause != notPaused ||"},
+	{"a write overtakes a read from a replica", "proxy/redis/order.go",
+		"(f.writes && p.replica) ||", ""},
 	{"a replaced master keeps its connections", "proxy/backend_conn.go",
 		"case route.Term != b.term:\n\t\tb.lost(replaced)", "case route.Term != b.term:"},
 	{"a quiet meta command is answered", "proxy/memcached/link.go",

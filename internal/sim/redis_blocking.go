@@ -55,7 +55,7 @@ func redisPush(dst []byte, s *server, parts []*part) []byte {
 func redisPop(dst []byte, s *server, parts []*part) []byte {
 	p, w := parts[0], s.world
 	l := p.link
-	if l.exclusive = true; len(s.lists[p.slot]) > 0 {
+	if len(s.lists[p.slot]) > 0 {
 		return s.pop(dst, p)
 	}
 	blocked := &waiter{p, w.now}

@@ -127,6 +127,7 @@ func (l *link) checkSession(r *request) {
 	if database == 0 && (!locked || pool.RedisDBStrict) {
 		database = pool.RedisDB // otherwise it is where nutcracker left the data
 	}
+	l.exclusive = l.exclusive || r.verb == "BLPOP"
 	if l.tracking && l.tenant == nil {
 		l.tenant = r.client
 	}
