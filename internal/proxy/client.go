@@ -212,7 +212,7 @@ func (c *Client) wantsInput() bool {
 		// Only reading shows that a waiter has left.
 		return c.stash.Len() < blockedStashBytes
 	default:
-		return c.stash.Len() == 0 && !c.gated && !(c.conn.worker.memory.congested && c.mustWait())
+		return c.stash.Len() == 0 && !c.gated && (!c.conn.worker.memory.congested || !c.mustWait())
 	}
 }
 

@@ -78,7 +78,7 @@ func (c *Client) resume() {
 			c.session.Answered()
 		case c.pause == woken || (c.pause == untilAnswered && c.owed == 0):
 			c.pool.refresh()
-			if c.parked > 0 || c.behindTable() {
+			if c.held || c.parked > 0 || c.behindTable() {
 				c.pause = untilAnswered
 				continue
 			}

@@ -49,6 +49,8 @@ type Session interface {
 	// Serve acts on the request that Scan has just found whole, or on one that
 	// an earlier Serve postponed.
 	Serve(request []byte)
+	// AppendError is the Protocol's, in the framing that this client has chosen.
+	AppendError(dst []byte, text string) []byte
 	// Answered follows [Client.HoldNext], once the client is owed nothing.
 	Answered()
 	// Close is the last call.

@@ -138,7 +138,11 @@ func (c *Client) Reply(reply []byte) {
 }
 
 // ReplyError answers the current request with the protocol's general error.
-func (c *Client) ReplyError(text string) { c.Reply(c.pool.errorReply(text)) }
+func (c *Client) ReplyError(text string) {
+	w := c.conn.worker
+	w.scratch = c.session.AppendError(w.scratch[:0], text)
+	c.Reply(w.scratch)
+}
 
 // errorReply borrows from the worker until it is called again.
 func (p *LocalPool) errorReply(text string) []byte {

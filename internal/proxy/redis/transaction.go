@@ -22,6 +22,8 @@ type transaction struct {
 	watches   bool
 	watchLost bool // they may have changed unseen
 	watch     proxy.Place
+	// watchEpoch is that of the table by which the last WATCH was routed.
+	watchEpoch uint64
 
 	// execWatched is set while an EXEC that follows WATCH is in flight. later
 	// holds its parts that go out once the watched one has run.
@@ -149,6 +151,7 @@ func (s *session) watch(cmd *command.Command, req *resp.Request) {
 		s.replyError("CROSSSLOT Watched keys don't hash to the same ", s.together())
 		return
 	}
+	tx.watchEpoch = s.pool.Table().Epoch
 	to := proxy.Dest{Place: place, Manner: proxy.Exclusive}
 	if s.failsOver {
 		to.Manner |= proxy.Keep | proxy.ReadOnly
@@ -186,6 +189,9 @@ func (m *watchMerger) Merge(r *proxy.Request) {
 		tx.watches, tx.watch = true, place
 	case tx.watches && (!ran || place != tx.watch):
 		tx.watchLost = true
+	}
+	if tx.watches && !m.config.Cluster && m.pool.Table().Epoch != tx.watchEpoch {
+		tx.watchLost = true // the keys may have moved while it was in flight
 	}
 	// Only the backend of the first WATCH is told to UNWATCH.
 	if ran && place.Server != tx.watch.Server && m.tracking == nil && m.client.Holds(place.Server) {
