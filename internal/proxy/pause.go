@@ -81,7 +81,7 @@ func (c *Client) resume() {
 			c.session.Answered()
 		case c.pause == woken || (c.pause == untilAnswered && c.owed == 0):
 			c.pool.refresh()
-			if c.parked > 0 || c.held || c.behindTable() {
+			if c.held || c.parked > 0 || c.behindTable() {
 				c.pause = untilAnswered
 				continue
 			}

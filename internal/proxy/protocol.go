@@ -52,7 +52,7 @@ type Session interface {
 	// Serve acts on the request that Scan has just found whole, or on one that
 	// an earlier Serve postponed.
 	Serve(request []byte)
-	// AppendError is Protocol.AppendError for the request that is being read.
+	// AppendError is the Protocol's, in the framing that this client has chosen.
 	AppendError(dst []byte, text string) []byte
 	// Answered follows [Client.HoldNext], once the client is owed nothing.
 	Answered()

@@ -72,6 +72,7 @@ func (c *Client) Session() Session { return c.session }
 // followConfig replaces the connections that were made in a way that no longer applies.
 func (p *LocalPool) followConfig(old *config.Pool) {
 	cfg := p.config
+	*p.log = *p.worker.log.With("pool", cfg.Name) // in place, since the protocol has it too
 	// New credentials or certificates are no reason to cost a client its state.
 	otherData := old.RedisDB != cfg.RedisDB || old.RedisDBStrict != cfg.RedisDBStrict ||
 		old.RedisUser != cfg.RedisUser || (old.ServerTLS == nil) != (cfg.ServerTLS == nil)

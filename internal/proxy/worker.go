@@ -78,6 +78,7 @@ type Worker struct {
 
 	draining bool
 	drained  func()
+	closed   bool // no backend connects by itself any more
 
 	handover   *Handover
 	handedOver func() // its Done, until that is called
@@ -223,6 +224,7 @@ func (w *Worker) checkDrained() {
 
 // CloseAll gives up every connection, whatever it is owed.
 func (w *Worker) CloseAll() {
+	w.closed = true
 	for len(w.clients) > 0 {
 		w.clients[len(w.clients)-1].close()
 	}
