@@ -22,6 +22,7 @@ func TestStatsFollowARequest(t *testing.T) {
 	size := int64(len(getA))
 	client := p.Client()
 	client.Send(getA + "PING\r\n")
+	want.Requests = map[string]int64{"get": 1, "ping": 1}
 	want.Servers[0] = stats.Server{Requests: 1, RequestBytes: size, InQueue: 1, InQueueBytes: size}
 	expectStats(t, p, want)
 
@@ -34,6 +35,8 @@ func TestStatsFollowARequest(t *testing.T) {
 	a.Trickle("-ERR no\r\n") // a server's error is a response like any other
 	client.Expect("-ERR no\r\n+PONG\r\n")
 	want.Servers[0] = stats.Server{Connections: 1, Requests: 1, RequestBytes: size, Responses: 1, ResponseBytes: 9}
+	want.Servers[0].Latency.Observe(0)
+	want.Errors[stats.ServerError] = 1
 	expectStats(t, p, want)
 }
 
@@ -54,9 +57,12 @@ func TestStatsTellBackendFailuresApart(t *testing.T) {
 	client.Send(getB)
 	p.Server("b").Refuse()
 	client.Expect(errClosed + errReset + errInvalid + errTimedOut + errRefused)
+	b := stats.Server{EOF: 1, Err: 3, TimedOut: 1, Failed: 5, Requests: 5, RequestBytes: 5 * int64(len(getB))}
+	b.Latency.Observe(100 * time.Millisecond)
 	expectStats(t, p, stats.Pool{
-		ClientConnections: 1, TotalConnections: 5, ForwardErrors: 5,
-		Servers: []stats.Server{{}, {EOF: 1, Err: 3, TimedOut: 1, Requests: 5, RequestBytes: 5 * int64(len(getB))}},
+		ClientConnections: 1, TotalConnections: 5, ForwardErrors: 5, Requests: map[string]int64{"get": 5},
+		Errors:  [stats.Reasons]int64{stats.Connection: 3, stats.InvalidReply: 1, stats.Timeout: 1},
+		Servers: []stats.Server{{}, b},
 	})
 }
 
@@ -69,9 +75,10 @@ func TestStatsCountAFailedSplitOnce(t *testing.T) {
 	client.Expect(errRefused)
 	expectStats(t, p, stats.Pool{
 		ClientConnections: 1, TotalConnections: 1, ForwardErrors: 1, Fragments: 2,
+		Requests: map[string]int64{"del": 1}, Errors: [stats.Reasons]int64{stats.Connection: 1},
 		Servers: []stats.Server{
-			{Err: 1, Requests: 1, RequestBytes: int64(len(commands("DEL {a}1 {a}2")))},
-			{Err: 1, Requests: 1, RequestBytes: int64(len(commands("DEL {b}1")))},
+			{Err: 1, Failed: 1, Requests: 1, RequestBytes: int64(len(commands("DEL {a}1 {a}2")))},
+			{Err: 1, Failed: 1, Requests: 1, RequestBytes: int64(len(commands("DEL {b}1")))},
 		},
 	})
 }
@@ -89,5 +96,6 @@ func TestStatsSumHowClientsEndedOnAllWorkers(t *testing.T) {
 	p.Advance(time.Second)
 	expectStats(t, p, stats.Pool{
 		ClientEOF: 2, ClientErr: 2, ClientConnections: 1, TotalConnections: 5, Servers: make([]stats.Server, 2),
+		Requests: map[string]int64{"quit": 1}, Errors: [stats.Reasons]int64{stats.Protocol: 1},
 	})
 }

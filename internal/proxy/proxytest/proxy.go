@@ -19,11 +19,13 @@ import (
 	"cmp"
 	"log/slog"
 	"net/netip"
+	"slices"
 	"strings"
 	"time"
 
 	"nuthatch/internal/buffer"
 	"nuthatch/internal/config"
+	"nuthatch/internal/insight"
 	"nuthatch/internal/proxy"
 	"nuthatch/internal/proxy/memcached"
 	"nuthatch/internal/proxy/redis"
@@ -36,6 +38,8 @@ import (
 type Options struct {
 	MaxMemory int64 // default 1 GiB
 	Workers   int   // default 1
+
+	Protocol proxy.NewProtocol // in place of the configured one
 }
 
 // A Proxy is the workers of one pool. No address in its configuration is ever
@@ -43,6 +47,7 @@ type Options struct {
 type Proxy struct {
 	// Topology lets a test play the resolver and the prober.
 	Topology *topology.Pool
+	Pool     *proxy.Pool
 
 	t       testbed.T
 	now     time.Duration
@@ -84,31 +89,64 @@ func Memcached(t testbed.T, settings ...string) *Proxy {
 // New starts the one pool that yaml configures.
 func New(t testbed.T, yaml string, o Options) *Proxy {
 	t.Helper()
-	cfg, err := config.Parse("test.yml", []byte(yaml))
-	testbed.Check(t, err)
-	if len(cfg.Pools) != 1 {
-		t.Fatalf("the configuration has %d pools, want 1", len(cfg.Pools))
-	}
+	cfg := parse(t, yaml)
 	p := &Proxy{t: t, now: time.Second}
 	log := slog.New(slog.NewTextHandler(&p.log, nil))
-	p.Topology = topology.NewPool(cfg.Pools[0], log)
-	for _, line := range cfg.Pools[0].Servers {
-		p.servers = append(p.servers, &Server{proxy: p, name: line.Name})
-	}
+	p.Topology = topology.NewPool(cfg, log)
+	p.addServers(cfg)
 	protocol := memcached.New
-	if cfg.Pools[0].Redis {
+	if cfg.Redis {
 		protocol = redis.New()
 	}
-	pools := []*proxy.Pool{proxy.NewPool(p.Topology, protocol)}
+	if o.Protocol != nil {
+		protocol = o.Protocol
+	}
+	p.Pool = proxy.NewPool(p.Topology, protocol)
+	pools := []*proxy.Pool{p.Pool}
 	workers := cmp.Or(o.Workers, 1)
 	budget := buffer.NewBudget(cmp.Or(o.MaxMemory, 1<<30), workers)
 	for i := range workers {
-		core := proxy.NewWorker(proxy.Options{Index: i, Pools: pools, Budget: budget, Log: log, Seed: 1, Poison: true})
+		core := proxy.NewWorker(proxy.Options{Index: i, Pools: pools, Budget: budget, Log: log, Seed: 1, Poison: true, Sample: true})
 		p.workers = append(p.workers, &worker{proxy: p, core: core})
 	}
 	t.Cleanup(p.checkLeftovers)
 	p.Each((*proxy.Worker).Preconnect)
 	return p
+}
+
+func parse(t testbed.T, yaml string) *config.Pool {
+	t.Helper()
+	cfg, err := config.Parse("test.yml", []byte(yaml))
+	testbed.Check(t, err)
+	if len(cfg.Pools) != 1 {
+		t.Fatalf("the configuration has %d pools, want 1", len(cfg.Pools))
+	}
+	return cfg.Pools[0]
+}
+
+// addServers numbers new names as the topology does.
+func (p *Proxy) addServers(cfg *config.Pool) {
+	for _, line := range cfg.Servers {
+		if !slices.ContainsFunc(p.servers, func(s *Server) bool { return s.name == line.Name }) {
+			p.servers = append(p.servers, &Server{proxy: p, name: line.Name})
+		}
+	}
+}
+
+// Reload gives the pool a new configuration.
+func (p *Proxy) Reload(yaml string) {
+	p.t.Helper()
+	cfg := parse(p.t, yaml)
+	p.addServers(cfg)
+	p.Topology.ReconfigureAt(cfg, nil, p.now)
+	p.Each((*proxy.Worker).Refresh)
+}
+
+// Keys gathers the workers' hot and big keys. Sampling is always on.
+func (p *Proxy) Keys() *insight.Keys {
+	keys := new(insight.Keys)
+	p.Each(func(w *proxy.Worker) { w.AddKeys(0, keys) })
+	return keys
 }
 
 // Client connects a client to the first worker.

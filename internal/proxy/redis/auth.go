@@ -36,7 +36,11 @@ func (p *protocol) setUsers() {
 		p.users = []config.User{{Name: defaultUser, Passwords: passwords}, {Name: cmp.Or(cfg.RedisUser, defaultUser), Passwords: passwords}}
 	}
 	p.pool.EachClient(func(c *proxy.Client) {
-		if s, ok := c.Session().(*session); ok && s.authenticated && !s.keepsLogin() {
+		switch s, ok := c.Session().(*session); {
+		case !ok:
+		case !s.authenticated:
+			s.authenticated = p.open()
+		case !s.keepsLogin():
 			s.log.Warn("closing client", "client", c.Peer().String(), "reason", "its user was revoked or limited", "user", s.identity.userName())
 			c.Abandon()
 		}
@@ -46,24 +50,27 @@ func (p *protocol) setUsers() {
 // keepsLogin binds a session to its user in a new configuration. As with Redis's
 // requirepass, a new redis_auth alone logs nobody out.
 func (s *session) keepsLogin() bool {
-	old := s.identity.user
-	if len(s.config.Users) == 0 && old == nil {
+	if len(s.config.Users) == 0 && s.identity.user == nil {
 		return true
 	}
 	if s.password == nil {
 		return false
 	}
 	user, password := s.findUser(s.identity.userName(), *s.password)
-	if user == nil {
-		return false
-	}
-	// What is under way was checked against the old limits.
-	engaged := s.inMulti() || s.identity.subscribes() || s.tracking != nil || s.client.Borrowed() > 0
-	if engaged && hasLimits(user) && (old == nil || !sameLimits(old, user)) {
+	if user == nil || !s.mayBecome(user) {
 		return false
 	}
 	s.become(user, password)
 	return true
+}
+
+// mayBecome is false if the session has something under way that was not checked
+// against user's limits.
+func (s *session) mayBecome(user *config.User) bool {
+	old := s.identity.user
+	engaged := s.inMulti() || s.identity.subscribes() || s.tracking != nil || s.client.Borrowed() > 0 ||
+		(s.subs != nil && len(s.subs.joining) > 0)
+	return !engaged || !hasLimits(user) || (old != nil && sameLimits(old, user))
 }
 
 func hasLimits(u *config.User) bool { return u.ReadOnly || u.Commands != nil || u.KeyPrefixes != nil }
@@ -138,6 +145,10 @@ func (s *session) logIn(name, password []byte) bool {
 	user, hash := s.findUser(string(name), sha256.Sum256(password))
 	if record.note(user != nil, now); user == nil {
 		s.replyError("WRONGPASS invalid username-password pair or user is disabled.")
+		return false
+	}
+	if !s.mayBecome(user) {
+		s.replyError("ERR this proxy cannot change to a user with other limits while subscribed, tracking or watching; send RESET first")
 		return false
 	}
 	s.become(user, hash)

@@ -48,7 +48,8 @@ func (s *session) info(_ *command.Command, req *resp.Request) {
 	}
 	r := report{protocol: s.protocol, facts: facts}
 	for _, section := range infoSections {
-		if !asksFor(req, strings.ToLower(section.title)) {
+		// The keyspace counts keys beyond a user's prefixes, as DBSIZE would.
+		if !asksFor(req, strings.ToLower(section.title)) || (section.title == "Keyspace" && s.prefixes() != nil) {
 			continue
 		}
 		if len(r.text) > 0 {

@@ -44,7 +44,7 @@ func (s *session) permitted(cmd *command.Command, req *resp.Request) bool {
 // denial says what the user may not do that the command does, or is empty.
 func (s *session) denial(cmd *command.Command, req *resp.Request) string {
 	switch {
-	case !s.mayRun(cmd):
+	case !s.mayRun(cmd, req):
 		return "run the '" + cmd.Name + "' command"
 	case cmd.Flags&command.Script != 0 || len(cmd.AppendPatterns(s.keys, req)) > 0:
 		return "run scripts or SORT with patterns, since the proxy cannot check what they touch"
@@ -57,17 +57,34 @@ func (s *session) denial(cmd *command.Command, req *resp.Request) string {
 	}
 }
 
-func (s *session) mayRun(cmd *command.Command) bool {
+func (s *session) mayRun(cmd *command.Command, req *resp.Request) bool {
 	user := s.identity.user
 	switch {
 	case cmd.Flags&command.Everyone != 0:
-		return true
+		return user.Commands == nil || !s.reachesFurther(cmd, req) || cmd.Among(user.Commands)
 	case user.Commands != nil && !cmd.Among(user.Commands):
 		return false
+	case cmd.Flags&command.Module != 0 && user.KeyPrefixes != nil && user.Commands == nil:
+		return false // it can touch keys that it does not declare, as a search index does
 	case user.ReadOnly:
 		return cmd.Flags&command.ReadOnly != 0 || cmd.Among(listens)
 	default:
 		return true
+	}
+}
+
+// reachesFurther reports whether a command that clients send as they connect is
+// used for more: to enter another database, or to hear of keys that were never read.
+func (s *session) reachesFurther(cmd *command.Command, req *resp.Request) bool {
+	switch cmd.Name {
+	case "select":
+		db, _ := resp.ParseInt(req.Arg(1))
+		return db != 0 && db != int64(s.config.RedisDB)
+	case "client|tracking":
+		t, _ := parseTracking(req)
+		return t != nil && t.broadcast
+	default:
+		return false
 	}
 }
 

@@ -137,7 +137,7 @@ func (s *session) identify(req *resp.Request) *command.Command {
 	case s.subs != nil && s.onlySubscribes() && cmd.Flags&command.Subscribed == 0:
 		s.reject(cmd, "ERR ", "Can't execute '", cmd.Name,
 			"': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context")
-	case barred != "":
+	case barred != "" && s.waitingSince == 0: // one that has begun to wait must come to its end
 		s.reject(cmd, "ERR ", "'", cmd.Name, "' is not supported by this proxy: ", barred)
 	default:
 		return cmd

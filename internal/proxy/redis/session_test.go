@@ -137,12 +137,11 @@ func TestAuth(t *testing.T) {
 		{"PING", errNoAuth},
 		{"AUTH secre", errWrongPass},
 		{"AUTH secret2", errWrongPass},
-		{`AUTH ""`, errWrongPass},
 		{"AUTH admin secret", errWrongPass},
 		{"AUTH default secret extra", "-ERR syntax error\r\n"},
 		{"MGET {a} {b}", errNoAuth},
 		{"AUTH secret\r\nPING", ok + "+PONG\r\n"},
-		{"AUTH wrong\r\nPING", errWrongPass + "+PONG\r\n"},
+		{"AUTH \"\"\r\nPING", errWrongPass + "+PONG\r\n"},
 	})
 	converse(t, p.Client(), [][2]string{
 		{"PING", errNoAuth},

@@ -77,6 +77,8 @@ func (s *session) queue(cmd *command.Command, req *resp.Request) {
 
 func (s *session) whyNotQueued(cmd *command.Command) string {
 	switch {
+	case s.limited && cmd.Flags&command.Everyone != 0 && cmd.Flags&command.OneServer != 0:
+		return "a user with limits gets the proxy's answer, not the server's"
 	case cmd.Route == command.Broadcast || cmd.Flags&command.OneServer != 0:
 		if !s.soleServer() || (cmd.Name == "scan" && (s.failsOver || s.prefixes() != nil)) {
 			return "it needs every server of the pool"
