@@ -51,8 +51,8 @@ const (
 	// oneCore leaves out the cost of waking another CPU, which on a virtual machine would drown the proxy's own.
 	oneCore layout = iota
 	ownCore
-	// anyCore lets the proxy use the CPUs of the load too, so that two workers can run at once on two CPUs.
-	anyCore
+	// twoCores lets two workers run at once: a proxy that has only one CPU may use those of the load too.
+	twoCores
 )
 
 // A cpuPlan places the proxy, and the load: clients and servers.
@@ -85,7 +85,7 @@ func (p cpuPlan) in(l layout) (cpuPlan, error) {
 	if slices.ContainsFunc(p.proxy, func(cpu int) bool { return slices.Contains(p.load, cpu) }) {
 		return p, errors.New("needs two CPUs, and none in both -proxy-cpus and -load-cpus")
 	}
-	if l == anyCore {
+	if l == twoCores && len(p.proxy) < 2 {
 		p.proxy = slices.Concat(p.proxy, p.load)
 	}
 	return p, nil

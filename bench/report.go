@@ -76,7 +76,7 @@ func speedMarkdown(outcomes []outcome) string {
 
 // headlineMarkdown takes rows that have the same contenders, all measured.
 func headlineMarkdown(unpipelined, pipelined outcome) string {
-	t := table{{"Proxy CPU per GET", "unpipelined", "pipeline 16"}}
+	t := table{{"Proxy CPU per GET, against nutcracker's", "unpipelined", "pipeline 16"}}
 	for i, first := range unpipelined.lines {
 		cells := []string{first.name}
 		for _, out := range []outcome{unpipelined, pipelined} {

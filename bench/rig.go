@@ -48,6 +48,9 @@ func (g *rig) run(t testbed.T, length time.Duration, ready func()) sample {
 	if g.idleClients > 0 {
 		g.warm(t, g.idleClients, 0)
 	}
+	if g.admin {
+		g.scrape(t) // the first one has costs of its own
+	}
 	runtime.GC() // or the clients might collect during the run
 	drive := g.driver(t, length)
 	if ready != nil {

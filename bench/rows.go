@@ -104,7 +104,7 @@ var speedRows = []row{
 	{name: "admin port pipeline 16", changes: []change{pipelined}, long: true, feature: adminPort, control: "port off", overheadMax: 3},
 	{name: "TLS to clients", feature: tlsToClients, control: "plain"},
 	{name: "TLS to backends", feature: tlsToBackends, control: "plain"},
-	{name: "two workers", layout: anyCore, feature: twoWorkers, control: "one worker", overheadMax: noisePercent},
+	{name: "two workers", layout: twoCores, feature: twoWorkers, control: "one worker", overheadMax: noisePercent},
 
 	{name: "own core: GET", layout: ownCore, againstPeers: saturated},
 	{name: "own core: GET pipeline 16", layout: ownCore, changes: []change{pipelined}, againstPeers: saturated},
