@@ -74,8 +74,8 @@ type Pool struct {
 	SentinelAuth Secret
 	ReadFrom     ReadFrom // ReadMaster unless the pool has Cluster or Sentinels
 
-	TLS       *tls.Config // for clients; nil means plain
-	ServerTLS *tls.Config // for servers, sentinels and the cluster bus; nil means plain
+	TLS       *tls.Config `json:"-"` // for clients; nil means plain
+	ServerTLS *tls.Config `json:"-"` // for servers, sentinels and the cluster bus; nil means plain
 	// ServerTLSID differs between two pools exactly when their ServerTLS would
 	// verify or present something else. It is empty without ServerTLS.
 	ServerTLSID string

@@ -42,7 +42,7 @@ func secretFiles(t *testing.T) map[string]string {
 }
 
 func TestPasswordFileLosesOneLineEnding(t *testing.T) {
-	for text, want := range map[string]Secret{"a": "a", " a \n": " a ", "a\r\n": "a", "a\n\n": "a\n", "a\r": "a\r"} {
+	for text, want := range map[string]Secret{"a": "a", "a b \n": "a b ", "a\r\n": "a", "a\n\n": "a\n", "a\r": "a\r"} {
 		cfg, err := loadBeside(t, map[string]string{"secret": text}, "redis_auth_file: secret")
 		testbed.Check(t, err)
 		if got := cfg.Pools[0].RedisAuth; got != want {

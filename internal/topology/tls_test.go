@@ -49,14 +49,14 @@ func TestServerTLSNamesEachHost(t *testing.T) {
 func TestProbesVerifyCertificates(t *testing.T) {
 	secure := mutualTLS(t)
 	o := testbed.ServerOptions{TLS: secure}
-	for protocol, server := range map[string]*testbed.Server{"redis: true, ": testbed.StartRedis(t, o), "": testbed.StartMemcached(t, o)} {
+	for protocol, server := range map[string]*testbed.Server{"redis: true,": testbed.StartRedis(t, o), "redis: false,": testbed.StartMemcached(t, o)} {
 		for settings, alive := range map[string]bool{
 			tlsSettings(secure): true,
 			tlsSettings(secure) + ", server_tls_name: other":                                 false,
 			tlsSettings(&testbed.TLS{CA: secure.CA}):                                         false,
 			tlsSettings(&testbed.TLS{CA: testbed.NewCA(t), Cert: secure.Cert, Mutual: true}): false,
 		} {
-			p, _ := newPool(t, protocol+settings, server.Addr.String())
+			p, _ := newPool(t, protocol+" "+settings, server.Addr.String())
 			table := p.Table()
 			if err := probe(t.Context(), table.Config, table.Routes[0].Addrs[0], table.ServerTLS(0), false); (err == nil) != alive {
 				t.Errorf("%s%s: got %v", protocol, settings, err)
