@@ -89,13 +89,9 @@ func (s *service) signal(sig syscall.Signal) {
 	testbed.Check(s.t, syscall.Kill(s.pid, sig))
 }
 
-func (s *service) logged(parts ...string) (line string) {
+func (s *service) logged(parts ...string) {
 	s.t.Helper()
-	testbed.Eventually(s.t, fmt.Sprintf("a log line with %q", parts), func() bool {
-		line = s.Logged(parts...)
-		return line != ""
-	})
-	return line
+	testbed.Eventually(s.t, fmt.Sprintf("a log line with %q", parts), func() bool { return s.Logged(parts...) != "" })
 }
 
 func (s *service) configure(pools ...testbed.Pool) {

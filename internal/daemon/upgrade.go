@@ -208,11 +208,11 @@ func (u *upgrade) signalled(received os.Signal) {
 
 // forward passes on a signal, since systemd goes on sending them here until this process ends.
 func (u *upgrade) forward(received os.Signal) {
-	u.next.signal(received)
 	if received == unix.SIGUSR1 {
 		u.systemd.reloading()
 		u.systemd.ready()
 	}
+	u.next.signal(received)
 }
 
 func (u *upgrade) over() bool {
