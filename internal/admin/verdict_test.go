@@ -35,15 +35,15 @@ func (s *scene) hang() {
 	s.before.Pools[0].Counters.Server(2).OutQueue = 2
 }
 
-func (s *scene) sample(key string, hide bool, uses, bytes int) {
+func (s *scene) sample(key string, uses, bytes int) {
 	var sampler insight.Sampler
 	for range uses {
 		if sampler.Due() {
-			sampler.Sample([]byte(key), hide, 1, s.now.At)
+			sampler.Sample([]byte(key), false, 1, s.now.At)
 		}
 	}
 	big := insight.BigKey{Server: 1, Bytes: bytes, At: s.now.At}
-	big.Key.Set([]byte(key), hide)
+	big.Key.Set([]byte(key), false)
 	sampler.Weigh(&big)
 	s.pool.Keys.Add(&sampler, s.now.At)
 }
@@ -55,7 +55,7 @@ func TestVerdict(t *testing.T) {
 		happen   func(*scene)
 		want     []string
 	}{
-		"steady":   {happen: func(s *scene) { s.sample("k", false, 100, 100<<10) }},
+		"steady":   {happen: func(s *scene) { s.sample("k", 100, 100<<10) }},
 		"down":     {happen: func(s *scene) { kill(s.top, 1) }, want: []string{"Shard b is down"}},
 		"ejected":  {settings: "auto_eject_hosts: true,", happen: func(s *scene) { kill(s.top, 1) }, want: []string{"Shard b is ejected"}},
 		"stalled":  {happen: (*scene).hang, want: []string{"Shard c is stalled"}},
@@ -63,7 +63,7 @@ func TestVerdict(t *testing.T) {
 		"failing":  {happen: func(s *scene) { s.pool.Counters.Server(0).Failed = 50 }, want: []string{"Shard a is failing"}},
 		"slow":     {happen: func(s *scene) { s.answer(2, 50, 40*time.Millisecond) }, want: []string{"Shard c is slow"}},
 		"busy":     {happen: func(s *scene) { s.answer(0, 9000, fast) }, want: []string{"Shard a is busy"}},
-		"big":      {happen: func(s *scene) { s.sample("k", false, 1, 2<<20) }, want: []string{"Key k is big"}},
+		"big":      {happen: func(s *scene) { s.sample("k", 1, 2<<20) }, want: []string{"Key k is big"}},
 		"errors":   {happen: func(s *scene) { s.pool.Counters.Errors[stats.Auth] = 600 }, want: []string{"Pool p is returning errors"}},
 		"memory":   {happen: func(s *scene) { s.now.MemoryUsed = 90 }, want: []string{"Memory  is nearly full"}},
 		"reload":   {happen: func(s *scene) { s.now.Reloads.LastFailed = true }, want: []string{"The last reload  failed"}},
@@ -73,11 +73,11 @@ func TestVerdict(t *testing.T) {
 			}
 		}},
 		"a hot key explains a busy shard": {
-			happen: func(s *scene) { s.answer(1, 9000, fast); s.sample("k\xff", false, 12000, 0) },
+			happen: func(s *scene) { s.answer(1, 9000, fast); s.sample("k\xff", 12000, 0) },
 			want:   []string{`Key k\xff is hot`},
 		},
 		"failure comes first": {
-			happen: func(s *scene) { s.sample("k", false, 12000, 0); kill(s.top, 2) },
+			happen: func(s *scene) { s.sample("k", 12000, 0); kill(s.top, 2) },
 			want:   []string{"Shard c is down", "Key k is hot"},
 		},
 		"all down": {
