@@ -29,8 +29,8 @@ var sessionCommands = strings.Fields(`acl|whoami asking auth client|caching clie
 	ping punsubscribe quit readonly readwrite reset role select sunsubscribe time unsubscribe unwatch`)
 
 // eachAllowed tries every command as a user with those limits, alone and in a
-// transaction, with arg for all of its arguments. It visits those that are not denied.
-func eachAllowed(t *testing.T, limits, arg string, visit func(*command.Command)) {
+// transaction, with "1" for all of its arguments. It visits those that are not denied.
+func eachAllowed(t *testing.T, limits string, visit func(*command.Command)) {
 	t.Helper()
 	p := proxytest.New(t, withUser(limits), proxytest.Options{})
 	for _, cmd := range command.All() {
@@ -39,7 +39,7 @@ func eachAllowed(t *testing.T, limits, arg string, visit func(*command.Command))
 		}
 		words := strings.Split(cmd.Name, "|")
 		for !cmd.ArityOK(len(words)) {
-			words = append(words, arg)
+			words = append(words, "1")
 		}
 		for _, before := range []string{"", commands("MULTI")} {
 			c := loggedIn(p, "u")
@@ -55,7 +55,7 @@ func eachAllowed(t *testing.T, limits, arg string, visit func(*command.Command))
 
 func TestACommandListAllowsNothingElse(t *testing.T) {
 	var allowed []string
-	eachAllowed(t, "commands: [get, object, 'xinfo stream', eval]", "1", func(cmd *command.Command) { allowed = append(allowed, cmd.Name) })
+	eachAllowed(t, "commands: [get, object, 'xinfo stream', eval]", func(cmd *command.Command) { allowed = append(allowed, cmd.Name) })
 	want := "get object|encoding object|freq object|help object|idletime object|refcount xinfo|stream"
 	if got := strings.Join(slices.Compact(allowed), " "); got != want {
 		t.Errorf("\n got %s\nwant %s", got, want)
@@ -65,7 +65,7 @@ func TestACommandListAllowsNothingElse(t *testing.T) {
 func TestAReadOnlyUserChangesNothing(t *testing.T) {
 	listening := []string{"subscribe", "psubscribe", "ssubscribe", "pubsub", "watch"}
 	var allowed []string
-	eachAllowed(t, "read_only: true", "1", func(cmd *command.Command) {
+	eachAllowed(t, "read_only: true", func(cmd *command.Command) {
 		allowed = append(allowed, cmd.Name)
 		if cmd.Flags&(command.Write|command.Script|command.Admin) != 0 || (cmd.Flags&command.ReadOnly == 0 && !cmd.Among(listening)) {
 			t.Errorf("%s is allowed", cmd.Name)
@@ -78,7 +78,7 @@ func TestAReadOnlyUserChangesNothing(t *testing.T) {
 
 func TestNoCommandWorksOutsideThePrefixes(t *testing.T) {
 	// As "1" is also a valid count, the commands that count their keys find one.
-	eachAllowed(t, "key_prefixes: ['mine:']", "1", func(cmd *command.Command) {
+	eachAllowed(t, "key_prefixes: ['mine:']", func(cmd *command.Command) {
 		if cmd.Name != "scan" {
 			t.Errorf("%s is allowed", cmd.Name)
 		}
@@ -88,7 +88,7 @@ func TestNoCommandWorksOutsideThePrefixes(t *testing.T) {
 // Arguments that have the prefix must not let in a command that ignores them.
 func TestOnlyCommandsThatNameWhatTheyTouchWorkInsideThePrefixes(t *testing.T) {
 	var keyless []string
-	eachAllowed(t, "key_prefixes: ['1']", "1", func(cmd *command.Command) {
+	eachAllowed(t, "key_prefixes: ['1']", func(cmd *command.Command) {
 		if cmd.Flags&command.Script != 0 {
 			t.Errorf("%s is allowed", cmd.Name)
 		}

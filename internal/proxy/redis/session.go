@@ -5,6 +5,7 @@ import (
 
 	"nuthatch/internal/command"
 	"nuthatch/internal/config"
+	"nuthatch/internal/placement"
 	"nuthatch/internal/proxy"
 	"nuthatch/internal/resp"
 	"nuthatch/internal/stats"
@@ -196,7 +197,8 @@ func (s *session) Rerouted() {
 	if s.watching() && !s.config.Cluster {
 		s.tx.watchLost = true
 	}
-	if w := s.waiter; w != nil && w.blocked && s.client.Sharded() && !s.client.Blocked(s.client.PlaceOf(w.key).Server) {
+	placed := s.config.Placement.Distribution != placement.Random
+	if w := s.waiter; w != nil && w.blocked && placed && !s.client.Blocked(s.client.PlaceOf(w.key).Server) {
 		s.client.Interrupt()
 	}
 	if s.tracking != nil {
