@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
+	"fmt"
 	"io"
 	"time"
 
@@ -17,15 +18,21 @@ const (
 	// starts small and grows to the size of a record if reads fill it.
 	minTLSBufferBytes = 1 << 10
 	maxTLSBufferBytes = 16 << 10
+
+	// longWriteBytes is less than a record, and than any chunk that a backend's queue fills.
+	longWriteBytes = 8 << 10
 )
 
 // openTLS does the handshake, on the socket's own goroutine.
 func openTLS(ctx context.Context, conn streamConn, config *tls.Config, accepted bool) (sender, reader, error) {
-	secure := tls.Client
+	t := &tlsStream{socket: conn, toServer: !accepted, buffer: make([]byte, minTLSBufferBytes)}
 	if accepted {
-		secure = tls.Server
+		t.Conn = tls.Server(conn, config)
+	} else {
+		config = config.Clone()
+		config.DynamicRecordSizingDisabled = true // see Write
+		t.Conn = tls.Client(conn, config)
 	}
-	t := &tlsStream{Conn: secure(conn, config), socket: conn, buffer: make([]byte, minTLSBufferBytes)}
 	ctx, cancel := context.WithTimeout(ctx, handshakeTime)
 	defer cancel()
 	switch err := t.HandshakeContext(ctx); {
@@ -33,6 +40,8 @@ func openTLS(ctx context.Context, conn streamConn, config *tls.Config, accepted 
 		return t, t.read, nil
 	case accepted && errors.Is(err, io.EOF):
 		return nil, nil, err // a health check that only connects is not worth a log line
+	case errors.Is(err, context.DeadlineExceeded):
+		return nil, nil, proxy.HandshakeError{Cause: fmt.Errorf("not finished after %v", handshakeTime)}
 	default:
 		return nil, nil, proxy.HandshakeError{Cause: err}
 	}
@@ -43,6 +52,26 @@ type tlsStream struct {
 	socket streamConn
 	buffer []byte // the worker's from a read until it asks for the next
 	filled bool
+
+	toServer  bool
+	afterLong bool // the last write was long, so it may have ended inside a request
+}
+
+// Write gives the last byte a record of its own wherever a request may span
+// records. Having read a value that does, memcached 1.6 waits for its socket
+// although OpenSSL holds the requests behind it; that record wakes it.
+func (t *tlsStream) Write(data []byte) (int, error) {
+	long := len(data) >= longWriteBytes
+	split := t.toServer && (long || t.afterLong) && len(data) > 1
+	if t.afterLong = long; !split {
+		return t.Conn.Write(data)
+	}
+	n, err := t.Conn.Write(data[:len(data)-1])
+	if err != nil {
+		return n, err
+	}
+	last, err := t.Conn.Write(data[n:])
+	return n + last, err
 }
 
 func (t *tlsStream) read(limit int) portableEvent {
