@@ -26,6 +26,7 @@ type Backend struct {
 	pool   *LocalPool
 	lane   *lane
 	server *server
+	slot   int // among the shared ones of its lane and server
 
 	// Requests in unsent have their bytes in pending, and no server has seen
 	// them. Those in sent may have been written, so a write among them is never
@@ -52,6 +53,7 @@ type Backend struct {
 	dropAt    time.Duration // when the connection ends even if replies are owed
 	retiring  bool          // the connection closes once sent is answered
 	leaving   bool          // it closes once every request is, sent or not
+	displaced bool          // the data is elsewhere now, so a blocked request is not to wait here
 	redialed  bool          // since the last reply, for requests that were never written
 
 	owner       Owner
@@ -77,6 +79,10 @@ func (b *Backend) route() *topology.Route { return &b.pool.table.Routes[b.server
 
 func (b *Backend) shared() bool { return b.owner == nil && !b.idle && !b.discarded }
 
+// removed reports whether a reload has taken the server out of a static pool. It
+// is still sent what an older table had meant for it.
+func (b *Backend) removed() bool { return b.route().Gone && !b.pool.failsOver() }
+
 // enqueue takes r, unless the server is known to be out of reach.
 func (b *Backend) enqueue(r *Request) {
 	now := b.pool.worker.now
@@ -84,7 +90,7 @@ func (b *Backend) enqueue(r *Request) {
 	case b.client != nil && b.state == ready && r.manner&Exclusive == 0:
 		// The client may be ending state that it has on this connection, which
 		// must not pass to the next borrower.
-	case route.Down != "":
+	case route.Down != "" && !b.removed():
 		b.server.stats.Failed++
 		r.missed(stats.Unavailable, route.Down, false)
 		return
@@ -240,6 +246,9 @@ func (b *Backend) collect(piece []byte) *Request {
 
 // settle hands the pending requests to the connection if it can take them.
 func (b *Backend) settle() {
+	if b.displaced {
+		b.interrupt()
+	}
 	// A client's own requests may rely on state that only this connection has. They
 	// still go out on one that retires, and the client pauses so that it can end.
 	finishing := b.retiring && b.client != nil && b.unsent.count > 0 && !b.conn.finished

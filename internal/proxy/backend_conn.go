@@ -25,6 +25,7 @@ func (b *Backend) dialNext() {
 	if b.addrsLeft--; b.addrsLeft > 0 {
 		b.addrDue = w.now + addressTime
 	}
+	b.leaving = b.removed() || b.slot >= b.pool.config.ServerConnections
 	b.state, b.conn = dialing, &Conn{worker: w, backend: b, tls: b.pool.table.ServerTLS(b.server.index)}
 	b.conn.touch()
 }
@@ -33,7 +34,7 @@ func (b *Backend) dialNext() {
 func (b *Backend) dialIfNeeded() {
 	switch {
 	case b.unsent.count == 0:
-	case b.route().Gone:
+	case b.route().Gone && !b.removed():
 		b.missAll(replaced)
 	case len(b.route().Addrs) == 0:
 		b.missAll(unresolved)
@@ -117,8 +118,10 @@ func (b *Backend) followRoute() {
 		b.dropAt = min(b.dropAt, b.pool.worker.now+goneTime)
 		b.retire()
 	case route.Gone:
+		b.displaced = true
 		b.leave()
 	case !slices.Contains(route.Addrs, b.addr):
+		b.displaced = !b.pool.failsOver()
 		b.retire()
 	}
 }
@@ -157,7 +160,7 @@ func (b *Backend) hangUp() {
 	b.conn.close()
 	b.state, b.conn, b.link, b.greetingReply = disconnected, nil, nil, nil
 	b.retireAt, b.addrDue, b.dropAt = Never, Never, Never
-	b.retiring, b.leaving, b.interrupted = false, false, false
+	b.retiring, b.leaving, b.displaced, b.interrupted = false, false, false, false
 	b.push.Release(b.pool.worker.replies)
 	b.stash.Release(b.pool.worker.replies)
 }

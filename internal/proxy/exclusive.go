@@ -235,13 +235,13 @@ func (b *Backend) Connecting() bool { return b.state == dialing || b.state == gr
 // Interrupt asks the server to let go of the client's blocked request, by
 // closing the sending half of its connection. A reply that is already on its way
 // still arrives, so nothing that was popped is lost; otherwise the request fails.
-func (c *Client) Interrupt() {
-	c.eachOwn(func(b *Backend) {
-		if b.blocked() && !b.interrupted {
-			b.interrupted, b.dropAt = true, b.pool.worker.now+interruptTime
-			b.conn.touch()
-		}
-	})
+func (c *Client) Interrupt() { c.eachOwn((*Backend).interrupt) }
+
+func (b *Backend) interrupt() {
+	if b.blocked() && !b.interrupted {
+		b.interrupted, b.dropAt = true, b.pool.worker.now+interruptTime
+		b.conn.touch()
+	}
 }
 
 func (b *Backend) blocked() bool {

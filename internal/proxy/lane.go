@@ -40,6 +40,7 @@ func (l *lane) backend(server, slot int) *Backend {
 	}
 	if s.shared[slot] == nil {
 		s.shared[slot] = newBackend(l, server)
+		s.shared[slot].slot = slot
 	}
 	return s.shared[slot]
 }

@@ -78,17 +78,16 @@ func (p *LocalPool) followConfig(old *config.Pool) {
 		old.RedisUser != cfg.RedisUser || (old.ServerTLS == nil) != (cfg.ServerTLS == nil)
 	otherGreeting := old.RedisAuth != cfg.RedisAuth || old.ServerTLSID != cfg.ServerTLSID || old.ReadFrom != cfg.ReadFrom
 	for _, b := range p.worker.backends {
-		if b.pool == p && b.conn != nil && (otherData || (otherGreeting && b.owner == nil)) {
+		if b.pool != p || b.conn == nil {
+			continue
+		}
+		if otherData || (otherGreeting && b.owner == nil) {
+			b.displaced = b.displaced || otherData
 			b.retire()
 		}
-	}
-	for _, l := range p.lanes {
-		for _, s := range l.servers {
-			for _, b := range s.shared[min(cfg.ServerConnections, len(s.shared)):] {
-				if b != nil && b.conn != nil {
-					b.leave()
-				}
-			}
+		if b.slot >= cfg.ServerConnections {
+			b.leave()
 		}
+		b.watchDeadline() // the timeout may be shorter, or new
 	}
 }

@@ -37,9 +37,18 @@
 // fault: it excuses no error. Replicas are never behind. The monitor plays the
 // control plane. In a memcached run, clients mix text, meta and binary.
 //
+// Any run may reload its configuration: servers come, go and change weight or
+// address, and server_connections, timeout and redis_auth change. Each worker is
+// told at a time of its own. A reload is no fault either. A client's commands on
+// a key keep their order from one server to the next, a waiter follows its key,
+// and only the connections that the reload concerns are closed. It may end a
+// watch, and if it changes the servers, messages may be lost or reordered.
+//
 // A run has three acts. Clients and faults play until nothing is left to
 // happen; then new clients must be served without an error; then the workers
 // close, and must hold nothing.
+//
+// What only rare seeds reach is also played by hand, in conversation_test.go.
 //
 // To cover a new command, add an action to its protocol's workload and a row to
 // the server's commands. Requests that belong together are a script, and a new

@@ -34,6 +34,7 @@ type engine struct {
 	drains     int
 	eagerTurns int
 	draining   bool
+	closed     bool
 }
 
 func newEngine(w *world, options proxy.Options) *engine {
@@ -106,6 +107,9 @@ func (e *engine) apply(c *proxy.Conn) {
 
 func (e *engine) dial(c *proxy.Conn) {
 	target := e.world.serverAt(c.Addr())
+	if e.closed {
+		e.world.fail("%s has closed everything, and dials %s", e.name, target.name)
+	}
 	e.dials++
 	s := newSocket(e, fmt.Sprint(e.name, "-", target.name, "#", e.dials))
 	if err := target.dialled(s, c.Addr()); err != nil {
@@ -113,6 +117,11 @@ func (e *engine) dial(c *proxy.Conn) {
 		return
 	}
 	s.attach(c)
+}
+
+func (e *engine) closeAll() {
+	e.worker.CloseAll()
+	e.closed = true
 }
 
 func (e *engine) drain() {

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"time"
 
+	"nuthatch/internal/config"
 	"nuthatch/internal/placement"
 )
 
@@ -43,6 +44,7 @@ type request struct {
 	end       int // where it ends in the client's stream
 	placement int // the newest one when it was sent
 	sentAt    time.Duration
+	pool      *config.Pool // in force then
 }
 
 // A part is one key of a request.
@@ -70,6 +72,7 @@ type ledger struct{ entries []*request }
 
 func (l *ledger) newRequest(c *client) *request {
 	r := &request{id: len(l.entries) + 1, client: c, session: c.session, sentAt: c.world.now, placement: len(c.world.monitor.placements) - 1}
+	r.pool = c.world.pool
 	l.entries = append(l.entries, r)
 	return r
 }
@@ -139,6 +142,7 @@ func (l *link) claim(c *call) []*part {
 		w.fail("%s got %s for %v; forbidden: %t", l.name, c.verb, r, r.forbidden)
 	}
 	l.checkSession(r)
+	l.checkCurrent(r)
 	parts := make([]*part, len(c.keys))
 	rest := r.parts
 	for i, key := range c.keys {
@@ -180,17 +184,19 @@ type progress struct {
 	read    *part // the last read to run that may yet run again
 }
 
-// checkOrder lets only one kind of command run late: one on a connection that
+// checkOrder holds across servers, unless keys have no place of their own.
+// It lets only one kind of command run late: one on a connection that
 // the proxy has given up, whose client is told that it failed. Where requests
 // are sent again, it holds keys of the same name to their order, and lets one
 // read pass another.
 func (l *link) checkOrder(r *request, p *part) {
 	w := l.world
-	latest := &r.client.latest[l.server.index][p.slot]
-	if w.layout != static {
-		if latest = &r.client.latest[0][p.slot]; !r.stable {
-			return
-		}
+	latest := &r.client.latest[0][p.slot]
+	switch {
+	case w.layout != static && !r.stable:
+		return
+	case w.pool.Placement.Distribution == placement.Random:
+		latest = &r.client.latest[l.server.index][p.slot]
 	}
 	repeatable := w.layout != static && harmless[r.verb]
 	limit := latest.settled

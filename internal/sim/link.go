@@ -14,6 +14,7 @@ type link struct {
 	asked   packet   // the head of the binary request being served
 
 	authenticated bool
+	password      string
 	database      int
 	lockedOut     bool // AUTH was refused, and so is every request
 
@@ -75,6 +76,7 @@ func (l *link) serve(c *call) {
 		l.afterReply = nil
 		return
 	}
+	l.exclusive = l.exclusive || c.verb == "WATCH" // even one that is refused
 	parts := l.claim(c)
 	l.served++
 	l.asking = false
@@ -123,7 +125,7 @@ func (l *link) answer(reply []byte) {
 	case w.strikes(serverStall, l.name):
 		l.write(reply)
 		l.busyUntil = w.now + w.delay(3*time.Second)
-		if w.patience() > 0 || w.features != 0 {
+		if w.mayTimeOut() || w.features != 0 {
 			l.server.trouble()
 		}
 	default:
@@ -192,7 +194,7 @@ func (l *link) addUnasked() {
 func (l *link) hang() {
 	l.server.trouble()
 	l.dead = true
-	if w := l.world; w.patience() == 0 || l.served == 0 || l.exclusive {
+	if w := l.world; !w.mustTimeOut() || l.served == 0 || l.exclusive {
 		w.after(w.delay(3*time.Second), l.abort)
 	}
 }

@@ -16,7 +16,8 @@ func (l logWatcher) WithAttrs([]slog.Attr) slog.Handler     { return l }
 func (l logWatcher) WithGroup(string) slog.Handler          { return l }
 
 func (l logWatcher) Handle(_ context.Context, record slog.Record) error {
-	if l.trace != nil {
+	// A reload logs its names in no fixed order, which a trace must not show.
+	if l.trace != nil && record.Message != "name resolved" {
 		line := record.Message
 		record.Attrs(func(a slog.Attr) bool { line += " " + a.String(); return true })
 		l.note("log", line, nil)

@@ -12,6 +12,7 @@ type monitor struct {
 	world      *world
 	table      *topology.Table
 	placements []*placement.Map // oldest first
+	placedAt   time.Duration    // when the newest came
 	probes     []*alarm         // by route
 	checks     []*alarm         // of replicas, by route
 
@@ -41,6 +42,7 @@ func (m *monitor) start(w *world) {
 
 // resolve has the pool learn the addresses that s has now.
 func (m *monitor) resolve(s *server) {
+	m.world.note(s.name, "resolves", nil)
 	m.world.topology.Resolved(s.name, s.addresses(), m.world.now)
 }
 
@@ -51,7 +53,7 @@ func (m *monitor) review() {
 		return
 	}
 	if m.table == nil || m.table.Placement != table.Placement {
-		m.placements = append(m.placements, table.Placement)
+		m.placements, m.placedAt = append(m.placements, table.Placement), m.world.now
 	}
 	m.table = table
 	for i := range table.Routes {

@@ -35,13 +35,13 @@ var bugs = []bug{
 	{"a request has no timer", "proxy/backend.go",
 		"w.backendsDue = min(w.backendsDue, b.deadline())", "_ = w"},
 	{"a retiring connection is cut off", "proxy/backend.go",
-		"case b.retiring && b.sent.count == 0 && !finishing:", "case b.retiring && !finishing:"},
+		"(b.retiring && b.sent.count == 0 && !finishing)", "(b.retiring && !finishing)"},
 	{"a request is queued twice", "proxy/redis/forward.go",
-		"s.client.Send(proxy.Dest{Place: place}).Append(req.Bytes())", "r := s.client.Send(proxy.Dest{Place: place})\nr.Append(req.Bytes())\nif req.Len() == 3 { r.Append(req.Bytes()) }"},
+		"s.client.Send(proxy.Dest{Place: place, Expect: expectOf(cmd)}).Append(req.Bytes())", "r := s.client.Send(proxy.Dest{Place: place})\nr.Append(req.Bytes())\nif req.Len() == 3 { r.Append(req.Bytes()) }"},
 	{"requests go out before the greeting is answered", "proxy/backend.go",
 		"case b.state != ready || conn.writing:", "case b.state < greeting || conn.writing:"},
 	{"failed requests stay queued for the server", "proxy/backend_conn.go",
-		"b.pending.Release(b.pool.worker.requests)", ""},
+		"b.pending.Release(b.pool.worker.requests)\n\tb.failQueue(", "b.failQueue("},
 	{"an idle close fails waiting requests", "proxy/backend_conn.go",
 		"b.unsent.count > 0 && !b.redialed &&", "false &&"},
 	{"a dial tries one address", "proxy/backend_conn.go",
@@ -116,11 +116,31 @@ var bugs = []bug{
 		"echo.Opcode().Suppresses(l.scanner.Result())", "echo.Opcode() != echo.Opcode().Loud()"},
 	{"binary and text share a connection", "proxy/memcached/session.go",
 		"s.client.SetDialect(binaryDialect)", "_ = w"},
+	{"a request overtakes those of an older table", "proxy/pause.go",
+		"return c.epoch != c.pool.table.Epoch && c.owed > 0", "return false"},
+	{"a removed server's requests are cut off", "proxy/backend.go",
+		"(b.leaving && b.oldest() == nil)", "b.leaving"},
+	{"a removed server keeps its connections", "proxy/backend_conn.go",
+		"\t\tb.leave()\n", ""},
+	{"every reload replaces every connection", "proxy/reload.go",
+		"old.RedisAuth != cfg.RedisAuth ||", "true ||"},
+	{"a new password is not used", "proxy/reload.go",
+		"(otherGreeting && b.owner == nil)", "(otherGreeting && false)"},
+	{"a waiter stays at an old address", "proxy/backend.go",
+		"if b.displaced {", "if false {"},
+	{"a new timeout waits for other news", "proxy/reload.go",
+		"b.watchDeadline()", ""},
+	{"a removed server is not dialled for what it still owes", "proxy/backend_conn.go",
+		"b.route().Gone && !b.removed()", "b.route().Gone"},
+	{"a feed is dialled after the worker has closed", "proxy/exclusive.go",
+		"!b.pool.worker.closed &&", ""},
+	{"a watch in flight stays on the old owner", "proxy/redis/transaction.go",
+		"m.pool.Table().Epoch != tx.watchEpoch", "false"},
 }
 
 var finding = regexp.MustCompile(`seed \d+ \(\w+\) at .*`)
 
-// TestPlantedBugs shows that the default seeds catch each of the bugs. It builds
+// TestPlantedBugs shows that the conversations or the default seeds catch each of the bugs. It builds
 // them all into one test binary through an overlay, and edits nothing. The
 // environment says which one is to act.
 func TestPlantedBugs(t *testing.T) {
@@ -132,7 +152,7 @@ func TestPlantedBugs(t *testing.T) {
 		t.Fatalf("%v\n%s", err, out)
 	}
 	run := func(name string) ([]byte, error) {
-		cmd := exec.CommandContext(t.Context(), binary, "-test.timeout=5m", "-test.run=^TestSeeds$")
+		cmd := exec.CommandContext(t.Context(), binary, "-test.timeout=5m", "-test.run=^Test(Conversation.*|Seeds)$", "-test.failfast")
 		cmd.Env = append(os.Environ(), "PLANTED_BUG="+name)
 		return cmd.CombinedOutput()
 	}

@@ -117,6 +117,7 @@ func (s *server) dismissWaiters(refusal func(slot int) string) {
 }
 
 func (l *link) checkWanted() {
+	l.checkFollowed()
 	w, r := l.world, l.waiter.request
 	if left := r.client.leftAt; left != 0 && w.now-max(left, l.waiter.since) > releaseTime && !l.out.ended {
 		w.fail("%s is still blocked by %v, who left at %v", l.name, r, left)

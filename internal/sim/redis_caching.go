@@ -70,7 +70,7 @@ func (l *link) track(p *part) {
 // and from anywhere if the key is now with s.
 func (s *server) changed(slot int) {
 	w := s.world
-	owns := w.layout == static && w.topology.Table().Placement.Locate([]byte(w.keyOf(slot))) == s.index
+	owns := w.layout == static && s.owns(slot)
 	w.cached[slot] = slices.DeleteFunc(w.cached[slot], func(p *part) bool {
 		if s.isolated || (!owns && p.link.server.store != s.store) {
 			return false

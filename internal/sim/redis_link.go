@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"slices"
 	"strconv"
+	"strings"
 )
 
 const serverVersion = "7.0.15"
@@ -70,7 +71,9 @@ func (l *link) setUp(c *call) []byte {
 		}
 		return []byte("-LOADING Redis is loading the dataset in memory\r\n")
 	case c.verb == "AUTH":
-		l.authenticated = string(c.args[0]) == password
+		// As during a rotation, the server takes the old passwords too.
+		l.password = string(c.args[0])
+		l.authenticated = strings.TrimRight(l.password, "+") == password
 	case w.pool.RedisAuth != "" && !l.authenticated:
 		return []byte("-NOAUTH Authentication required.\r\n")
 	case c.verb == "SELECT":

@@ -80,7 +80,9 @@ func (sub *subscription) composeUnsubscribe(dst []byte, r *request) []byte {
 }
 
 // feedsDisturbed reports whether a worker may have been without a subscription on some server.
-func (w *world) feedsDisturbed() bool { return w.disturbed() || w.counts[addressChange] > 0 }
+func (w *world) feedsDisturbed() bool {
+	return w.disturbed() || w.reshaped || w.counts[addressChange] > 0
+}
 
 func redisPublish(dst []byte, s *server, parts []*part) []byte {
 	p, w := parts[0], s.world
@@ -134,7 +136,7 @@ func (c *client) hear(channel string, r *request) {
 	switch last := c.lastHeard[source]; {
 	case c.heard[r]:
 		w.fail("%s heard %v twice", c.name, r)
-	case last > r.id && !w.disturbed():
+	case last > r.id && !w.disturbed() && !w.reshaped:
 		w.fail("%s heard %v after request %d", c.name, r, last)
 	}
 	c.heard[r], c.lastHeard[source] = true, r.id

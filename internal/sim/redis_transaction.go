@@ -99,7 +99,7 @@ func (w *world) judgeTransaction(r *request, got reply) {
 		w.saw(crossSlot, who)
 	case !got.failed && tx.tripped:
 		w.saw(watchTripped, who)
-	case !got.failed && tx.watchAnswered && (w.disturbed() || w.counts[slotMigrates]+w.counts[addressChange] > 0):
+	case !got.failed && tx.watchAnswered && (w.disturbed() || w.counts[slotMigrates]+w.counts[addressChange]+w.counts[reloaded] > 0):
 		w.saw(watchLost, who)
 	default:
 		w.fail("%v got %q for no reason", r, got.line)
@@ -145,7 +145,7 @@ func redisWatch(dst []byte, _ *server, parts []*part) []byte {
 	if l.watched != nil {
 		l.world.fail("%s still has %v on it and got %v", l.name, l.watched.request, parts[0].request)
 	}
-	l.watched, l.watchTripped, l.exclusive = parts[0], false, true
+	l.watched, l.watchTripped = parts[0], false
 	return append(dst, replyOK...)
 }
 

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"nuthatch/internal/config"
@@ -56,7 +57,7 @@ type scenario struct {
 	dialect  *dialect
 	features feature
 	layout   layout
-	pool     *config.Pool
+	pool     *config.Pool // the one in force
 	workers  int
 	budget   int64
 
@@ -67,7 +68,13 @@ type scenario struct {
 
 	span    time.Duration // within which clients arrive and most timed faults begin
 	drain   bool
+	faulty  bool
 	chances []int // by event, in percent
+
+	first   *config.Pool
+	reloads []*config.Pool
+	dropped []config.Server // lines that a reload has removed, and a later one may restore
+	hosts   int             // the servers that a static pool's configurations name, all told
 }
 
 func newScenario(d dice) scenario {
@@ -89,9 +96,12 @@ func newScenario(d dice) scenario {
 		s.features = feature(d.IntN(allFeatures+1)&d.IntN(allFeatures+1)) | 1<<d.IntN(6)
 		s.layout = oneOf(d, static, static, static, cluster, cluster, sentinel)
 	}
-	faulty := d.percent(75)
-	s.chooseChances(d, faulty)
-	s.pool = s.newPool(d, faulty)
+	s.faulty = d.percent(75)
+	s.chooseChances(d)
+	s.pool = s.newPool(d)
+	if s.first = s.pool; d.percent(40) {
+		s.planReloads(d, d.between(1, 4))
+	}
 	return s
 }
 
@@ -113,17 +123,17 @@ func (s *scenario) makeHeavy(d dice) {
 
 // chooseChances turns on only some of the faults, since with all of them at once
 // few requests would get far enough to meet the subtler ones.
-func (s *scenario) chooseChances(d dice, faulty bool) {
+func (s *scenario) chooseChances(d dice) {
 	s.chances = make([]int, len(events))
 	share := oneOf(d, 10, 25, 60)
 	for e, info := range events {
-		if (info.kind == quirk && d.percent(60)) || (info.kind == fault && faulty && d.percent(share)) {
+		if (info.kind == quirk && d.percent(60)) || (info.kind == fault && s.faulty && d.percent(share)) {
 			s.chances[e] = d.between(1, info.percent)
 		}
 	}
 }
 
-func (s *scenario) newPool(d dice, faulty bool) *config.Pool {
+func (s *scenario) newPool(d dice) *config.Pool {
 	p := &config.Pool{
 		Name:  "sim",
 		Redis: s.dialect == redisDialect,
@@ -140,27 +150,35 @@ func (s *scenario) newPool(d dice, faulty bool) *config.Pool {
 		ServerRetryTimeout: oneOf(d, 0, 10*time.Millisecond, time.Second),
 		PartialReads:       d.percent(30),
 	}
-	// Each limit is one that a server without a fault always meets.
-	switch limit := d.IntN(3); {
-	case limit == 0 && faulty && s.load == chatter:
-		p.Timeout = oneOf(d, 200*time.Millisecond, 1500*time.Millisecond)
-	case limit == 0:
-		p.Timeout = 4 * time.Second
-	case limit == 1:
-		p.SilenceLimit = 2 * time.Second
-	}
+	s.chooseTimeout(d, p)
 	if p.Redis {
 		p.RedisAuth = oneOf[config.Secret](d, "", "", password)
 		p.RedisDB, p.RedisDBStrict = oneOf(d, 0, 0, 5), d.percent(50)
 	}
-	for i := range d.between(1, 5) {
-		name := fmt.Sprint("server", i)
+	for range d.between(1, 5) {
+		name := s.newHost()
 		p.Servers = append(p.Servers, config.Server{Name: name, Host: name, Port: 1, Weight: uint32(d.between(1, 2))})
 	}
 	if s.features != 0 {
 		s.addFeatures(d, p)
 	}
 	return p
+}
+
+// chooseTimeout sets a limit that a server without a fault always meets, or none.
+func (s *scenario) chooseTimeout(d dice, p *config.Pool) {
+	p.Timeout, p.SilenceLimit = 0, 0
+	switch limit := d.IntN(3); {
+	case limit == 0 && s.faulty && s.load == chatter:
+		p.Timeout = oneOf(d, 200*time.Millisecond, 1500*time.Millisecond)
+		if s.layout != static {
+			p.Timeout = 1500 * time.Millisecond // a migration takes its time, and is no fault
+		}
+	case limit == 0:
+		p.Timeout = 4 * time.Second
+	case limit == 1:
+		p.SilenceLimit = 2 * time.Second
+	}
 }
 
 func (s *scenario) addFeatures(d dice, p *config.Pool) {
@@ -171,9 +189,6 @@ func (s *scenario) addFeatures(d dice, p *config.Pool) {
 	}
 	p.AutoEjectHosts, p.RedisDBStrict = false, true
 	p.ReadFrom = oneOf(d, config.ReadMaster, config.ReadMaster, config.ReadPreferReplica, config.ReadReplica)
-	if p.Timeout > 0 {
-		p.Timeout = max(p.Timeout, 1500*time.Millisecond) // a migration takes its time, and is no fault
-	}
 	p.Servers = nil
 	for i := range d.between(2, 3) {
 		p.Servers = append(p.Servers, config.Server{Name: fmt.Sprint("shard", i), Host: nodeHost(i), Port: 1, Weight: 1})
@@ -186,9 +201,24 @@ func (s *scenario) addFeatures(d dice, p *config.Pool) {
 }
 
 // patience is how long the proxy waits for a silent server; 0 means for ever.
-func (s *scenario) patience() time.Duration { return max(s.pool.Timeout, s.pool.SilenceLimit) }
+func patience(p *config.Pool) time.Duration { return max(p.Timeout, p.SilenceLimit) }
+
+// mayTimeOut reports whether the proxy has a limit at any time.
+func (s *scenario) mayTimeOut() bool {
+	return patience(s.first) > 0 || slices.ContainsFunc(s.reloads, func(p *config.Pool) bool { return patience(p) > 0 })
+}
+
+// mustTimeOut reports whether the proxy has a limit once every reload is done.
+func (s *scenario) mustTimeOut() bool {
+	if len(s.reloads) > 0 {
+		return patience(s.reloads[len(s.reloads)-1]) > 0
+	}
+	return patience(s.pool) > 0
+}
+
+func describe(p *config.Pool) string { return fmt.Sprintf("pool %+v", *p) }
 
 func (s *scenario) String() string {
-	return fmt.Sprintf("%s, features %06b, %d workers, budget %d, %d clients, drain %t, pool %+v",
-		s.load, s.features, s.workers, s.budget, s.clients, s.drain, *s.pool)
+	return fmt.Sprintf("%s, features %06b, %d workers, budget %d, %d clients, drain %t, %s",
+		s.load, s.features, s.workers, s.budget, s.clients, s.drain, describe(s.pool))
 }

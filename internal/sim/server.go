@@ -27,13 +27,15 @@ type server struct {
 	name  string
 
 	*store
-	group int    // its place in the pool's configuration, or its shard's
+	group int    // its route's index, -1 before it has one, or its shard's
 	shard *shard // nil in a static pool
 
 	hasScript bool
 	failed    bool          // its peers have given up on it
 	isolated  bool          // it was replaced, and does not know
 	deposedAt time.Duration // when the pool learnt of its successor
+	removedAt time.Duration // when a reload took it out of the pool
+	unsettled bool          // the proxy has had a reason other than a fault to close connections to it
 
 	// Its addresses are 10.index.generation.host. Host 1 is the server, and those
 	// above it are dead. It listens in the generations from oldest to newest.
@@ -139,6 +141,7 @@ func (s *server) planFaults() {
 	if w.strikes(addressChange, s.name) {
 		w.after(w.delay(2*w.span), func() {
 			s.newest++
+			s.unsettled = true
 			w.monitor.resolve(s)
 		})
 	}

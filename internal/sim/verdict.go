@@ -106,7 +106,9 @@ func (w *world) troubledKey(key string) bool {
 	if w.pool.AutoEjectHosts || w.pool.Placement.Distribution == placement.Random || w.layout != static {
 		return w.disturbed()
 	}
-	return w.servers[w.monitor.placements[0].Locate([]byte(key))].troubled
+	return slices.ContainsFunc(w.servers, func(s *server) bool {
+		return s.troubled && slices.ContainsFunc(w.monitor.placements, func(m *placement.Map) bool { return m.Locate([]byte(key)) == s.group })
+	})
 }
 
 // disturbed reports whether any server has had a fault.

@@ -45,6 +45,7 @@ type world struct {
 	feeds  bool           // workers have connections for messages, which outlive their subscribers
 
 	calm        bool // faults have stopped
+	reshaped    bool // a reload has changed the servers
 	backendShed bool
 	counts      []int  // by event
 	scratch     []byte // for a message on its way into a pipe
@@ -56,7 +57,18 @@ type violation string
 
 // Run plays the scenario of seed. The error says which check failed, or where
 // the core panicked. Each step is written to trace, unless that is nil.
-func Run(seed uint64, trace io.Writer) (coverage Coverage, err error) {
+func Run(seed uint64, trace io.Writer) (Coverage, error) {
+	return run(seed, trace, func(w *world) {
+		w.build(seed, newScenario(w.dice))
+		w.playFaults()
+		if !w.drain {
+			w.playRecovery()
+		}
+		w.playShutdown()
+	})
+}
+
+func run(seed uint64, trace io.Writer, play func(*world)) (coverage Coverage, err error) {
 	w := &world{dice: newDice(seed), counts: make([]int, len(events)), trace: trace}
 	defer func() {
 		coverage = w.coverage()
@@ -68,17 +80,12 @@ func Run(seed uint64, trace io.Writer) (coverage Coverage, err error) {
 			err = fmt.Errorf("seed %d (%s) at %v: panic: %v\n%s", seed, w.load, w.now, cause, debug.Stack())
 		}
 	}()
-	w.build(seed)
-	w.playFaults()
-	if !w.drain {
-		w.playRecovery()
-	}
-	w.playShutdown()
+	play(w)
 	return nil, nil
 }
 
-func (w *world) build(seed uint64) {
-	w.scenario = newScenario(w.dice)
+func (w *world) build(seed uint64, s scenario) {
+	w.scenario = s
 	if w.trace != nil {
 		fmt.Fprintln(w.trace, &w.scenario)
 	}
@@ -87,8 +94,10 @@ func (w *world) build(seed uint64) {
 	w.memory = buffer.NewBudget(w.budget, w.workers)
 	w.topology = topology.NewPool(w.pool, log)
 	if w.layout == static {
-		for i := range w.pool.Servers {
-			w.servers = append(w.servers, newServer(w, i))
+		for i := range w.hosts {
+			s := newServer(w, i)
+			s.group = lineOf(w.pool, s)
+			w.servers = append(w.servers, s)
 		}
 	} else {
 		w.buildShards()
@@ -109,6 +118,7 @@ func (w *world) playFaults() {
 		s.planFaults()
 	}
 	w.planReshaping()
+	w.scheduleReloads()
 	if w.drain {
 		at := w.delay(2 * w.span)
 		for _, e := range w.engines {
@@ -116,6 +126,11 @@ func (w *world) playFaults() {
 		}
 	}
 	w.playOut()
+	if w.layout == static {
+		for _, s := range w.servers {
+			s.checkConnections()
+		}
+	}
 }
 
 // playRecovery shows that the faults have left nothing behind.
@@ -133,7 +148,7 @@ func (w *world) playRecovery() {
 
 func (w *world) playShutdown() {
 	for _, e := range w.engines {
-		e.post(e.worker.CloseAll)
+		e.post(e.closeAll)
 	}
 	w.playOut()
 	w.checkClosed()
