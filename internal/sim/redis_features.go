@@ -137,12 +137,13 @@ func redisScript(dst []byte, r *request) []byte {
 
 // findScript makes an EVAL of a call by name, or returns the error for it.
 func (l *link) findScript(c *call) []byte {
-	s := l.server
+	s, loaded := l.server, l.loaded
+	l.loaded = false
 	switch {
 	case c.verb == "EVAL":
 		s.hasScript = !l.world.strikes(scriptFlushed, l.name)
 	case c.verb != "EVALSHA":
-	case s.hasScript:
+	case s.hasScript || loaded:
 		c.verb = "EVAL"
 	default:
 		l.asking = false

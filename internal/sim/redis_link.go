@@ -16,6 +16,8 @@ type redisLink struct {
 	resp3     bool
 	readsOnly bool // READONLY
 	asking    bool
+	// loaded spares the call behind a SCRIPT LOAD from a flush, which no proxy could make up for.
+	loaded bool
 	// exclusive is set for good by anything that only one client's connection may carry.
 	exclusive bool
 
@@ -111,6 +113,7 @@ func (l *link) changeState(c *call) []byte {
 	case "SCRIPT":
 		l.world.saw(scriptLoaded, l.name)
 		l.server.hasScript, l.asking = string(c.args[1]) == scriptBody, false
+		l.loaded = l.server.hasScript
 		return appendBulk(nil, scriptName)
 	case "subscribe", "unsubscribe":
 		slot, _ := cutKey(c.args[0])
