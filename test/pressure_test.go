@@ -119,10 +119,17 @@ func TestClientThatNeverReadsIsClosedAndTheOthersCarryOn(t *testing.T) {
 }
 
 func TestBusyClientDoesNotStarveTheOthers(t *testing.T) {
+	// No window holds back a flood that needs no server.
+	t.Run("forwarded", func(t *testing.T) { floodBesideOthers(t, strings.Repeat(get("k"), 1000)) })
+	t.Run("local", func(t *testing.T) {
+		floodBesideOthers(t, strings.Repeat(get("k")+strings.Repeat(" ", 60000)+"\r\n", 20))
+	})
+}
+
+func floodBesideOthers(t *testing.T, flood string) {
 	everywhere(t, func(t variant) {
 		p, _ := t.overRedis(1)
 		others, busy := p.dialEachWorker(), p.dial()
-		flood := strings.Repeat(get("k"), 1000)
 		// Both go on until the end of the test closes the connection.
 		go func() {
 			for busy.Write(flood) == nil {
@@ -134,7 +141,7 @@ func TestBusyClientDoesNotStarveTheOthers(t *testing.T) {
 				_, err = busy.Within(testbed.Patience).Discard(64 << 10)
 			}
 		}()
-		p.Await("the flood", func() bool { return p.Stat(poolName, "s0", "responses") > 2000 })
+		p.Await("the flood", func() bool { return p.Stat(poolName, "s0", "responses") > 200 })
 		for i := range 5 * len(others) {
 			others[i%len(others)].Want(testbed.Int(i+1), "INCR", "turns")
 		}

@@ -60,7 +60,7 @@ func TestThousandsOfSubscribersShareAFewBackends(tt *testing.T) {
 	t := byDefault(tt)
 	t.workers = 2
 	p, servers := t.overRedis(2)
-	subscribers := make([]*testbed.Conn, 2000)
+	subscribers := make([]*testbed.Conn, 10_000)
 	for i := range subscribers {
 		subscribers[i] = p.dial()
 		subscribers[i].Send(inOnePiece("SUBSCRIBE news"))

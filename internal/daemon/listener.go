@@ -193,6 +193,7 @@ func setTCPOptions(fd int, opts socketOptions) error {
 			return fmt.Errorf("set %s: %w", option.name, err)
 		}
 	}
+	limitUnsent(fd)
 	return nil
 }
 

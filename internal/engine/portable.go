@@ -14,6 +14,9 @@ const (
 	portableBufferBytes = 32 << 10
 	portableMaxBuffers  = 64
 
+	// portableSegments keeps writes short, since each is reported only when whole.
+	portableSegments = 2
+
 	// portableEvents bounds both the queue of events and a turn.
 	portableEvents = 256
 )
@@ -158,6 +161,7 @@ func (p *portable) newSocket(c *proxy.Conn) *portableSocket {
 	s := newPortableSocket(p, c)
 	c.Socket = s
 	p.open++
+	p.hostWoken.Store(false) // nothing was dispatched while there was no socket
 	p.running.Add(1)
 	return s
 }

@@ -51,7 +51,7 @@ type portableSocket struct {
 
 	// output is the writer's between a request and its event.
 	output   net.Buffers
-	segments [maxSegments][]byte
+	segments [portableSegments][]byte
 
 	// These are the worker's.
 	conn                                *proxy.Conn

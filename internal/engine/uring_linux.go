@@ -77,7 +77,7 @@ func newUring(w *proxy.Worker) (driver, error) {
 func (u *uring) release() {
 	u.ring.close()
 	u.buffers.close()
-	_ = unix.Close(u.waker.fd)
+	_ = unix.Close(u.fd)
 }
 
 func (u *uring) sockets() int { return u.table.open }
@@ -91,7 +91,7 @@ func pollMask(events uint16) uint32 {
 }
 
 func (u *uring) watchWaker() {
-	u.ring.push(sqe{opcode: opPollAdd, fd: int32(u.waker.fd), len: pollMultishot, opFlags: pollMask(unix.POLLIN), userData: uint64(waking)})
+	u.ring.push(sqe{opcode: opPollAdd, fd: int32(u.fd), len: pollMultishot, opFlags: pollMask(unix.POLLIN), userData: uint64(waking)})
 }
 
 func (u *uring) wait(timeout time.Duration) {
@@ -144,6 +144,10 @@ func (u *uring) complete(c cqe) {
 		s.inFlight &^= op
 	}
 	switch errno := unix.Errno(max(-c.result, 0)); {
+	case errno == unix.ENOBUFS && op == receiving && s.conn.Reading() && !s.conn.Trickle():
+		// It goes ahead of the socket that took all the buffers, and would again.
+		s.multishot = false
+		u.submit(s, receiving, sqe{opcode: opRecv, flags: sqeBufferSelect})
 	case op == cancelling || errno == unix.ECANCELED || errno == unix.ENOBUFS || errno == unix.EAGAIN || errno == unix.EINTR:
 	case errno != 0:
 		u.worker.Failed(s.conn, errno)

@@ -1,22 +1,31 @@
 // Package glob matches names against Redis's patterns.
 package glob
 
+// stepsPerByte bounds the work of a match, which runs on a worker.
+const stepsPerByte = 64
+
 // Match reports whether name matches pattern, in which * stands for any bytes, ?
 // for one, [...] for one of a set (with ranges, and ^ for its complement), and a
-// backslash makes the next byte plain. It takes at most len(pattern) × len(name) steps.
+// backslash makes the next byte plain. A pattern contrived to need more than linear
+// time does not match.
 func Match[P, N ~string | ~[]byte](pattern P, name N) bool {
 	if len(name) == 0 {
 		return len(pattern) == 0 // in Redis not even a star matches it
 	}
 	p, n := 0, 0
 	star, starAt := -1, 0 // the pattern after the last *, and where in name that was tried
-	for n < len(name) {
+	for steps := stepsPerByte * (len(pattern) + len(name)); n < len(name); steps-- {
+		if steps < 0 {
+			return false
+		}
 		if p < len(pattern) && pattern[p] == '*' {
 			p++
 			star, starAt = p, n
 		} else if next, ok := matchByte(pattern, p, name[n]); ok {
+			steps -= next - p
 			p, n = next, n+1
 		} else if star >= 0 {
+			steps -= next - p
 			starAt++
 			p, n = star, starAt
 		} else {

@@ -50,3 +50,13 @@ func TestManyStars(t *testing.T) {
 		t.Error("the last byte does not decide")
 	}
 }
+
+func TestAContrivedPatternIsGivenUp(t *testing.T) {
+	name := strings.Repeat("a", 60_000) + "b"
+	if Match("*"+strings.Repeat("a", 30_000)+"b", name) {
+		t.Error("a match that takes quadratic time was carried through")
+	}
+	if !Match("*aaaaaaaab", name) {
+		t.Error("an ordinary pattern did not match a long name")
+	}
+}

@@ -60,6 +60,8 @@ type Backend struct {
 	client      *Client       // whose session the owner is, if it is one
 	counted     *atomic.Int32 // the count of exclusive connections that includes it
 	push, stash buffer.Queue  // the start of a pushed message; input put aside
+	reminder    func()
+	remindAt    time.Duration
 	redialAt    time.Duration
 	redialGap   time.Duration
 	keepOpen    bool
@@ -70,7 +72,7 @@ type Backend struct {
 
 func newBackend(l *lane, server int) *Backend {
 	p := l.pool
-	b := &Backend{pool: p, lane: l, server: p.servers[server], addrDue: Never, retireAt: Never, dropAt: Never, redialAt: Never}
+	b := &Backend{pool: p, lane: l, server: p.servers[server], addrDue: Never, retireAt: Never, dropAt: Never, redialAt: Never, remindAt: Never}
 	p.worker.backends = append(p.worker.backends, b)
 	return b
 }
@@ -297,7 +299,7 @@ func (b *Backend) replyDue() time.Duration {
 }
 
 func (b *Backend) deadline() time.Duration {
-	return min(b.replyDue(), b.addrDue, b.retireAt, b.dropAt, b.redialAt)
+	return min(b.replyDue(), b.addrDue, b.retireAt, b.dropAt, b.redialAt, b.remindAt)
 }
 
 // watchDeadline has the worker wake for b's deadline, and for a new routing
@@ -319,6 +321,10 @@ func (b *Backend) expire() {
 		b.lost(replaced)
 	case b.addrDue <= now:
 		b.lost(timedOut)
+	case b.remindAt <= now:
+		remind := b.reminder
+		b.reminder, b.remindAt = nil, Never
+		remind()
 	case b.redialAt <= now:
 		b.reopen()
 	default:

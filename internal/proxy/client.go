@@ -135,9 +135,7 @@ func (c *Client) wrote() {
 		c.waitIn(nil) // it is reading: settle starts its time anew
 		c.conn.touch()
 	}
-	if !c.conn.writing {
-		c.notReading = false
-	}
+	c.notReading = false
 	if c.conn.writing || c.inputEnded || !c.conn.reading || c.conn.worker.handover != nil {
 		c.conn.touch()
 	}

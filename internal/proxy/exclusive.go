@@ -210,6 +210,18 @@ func (b *Backend) disconnectOwner() {
 	}
 }
 
+// Remind has f called after delay, unless the connection ends first. Of several
+// reminders only the earliest is kept.
+func (b *Backend) Remind(delay time.Duration, f func()) {
+	if at := b.pool.worker.now + delay; b.reminder == nil || at < b.remindAt {
+		b.reminder, b.remindAt = f, at
+		b.watchDeadline()
+	}
+}
+
+// GiveUp fails the connection of a dedicated backend whose server does not answer.
+func (b *Backend) GiveUp() { b.lost(timedOut) }
+
 // Write copies bytes to a dedicated backend that is Ready. What is unwritten
 // when the connection is lost is dropped.
 func (b *Backend) Write(data []byte) {

@@ -54,7 +54,7 @@ func socketFailure(err error) failure {
 	if errno, ok := errors.AsType[syscall.Errno](err); ok {
 		text := errno.Error()
 		f.text = strings.ToUpper(text[:1]) + text[1:]
-		if errno == syscall.EMFILE || errno == syscall.ENFILE || errno == syscall.ENOMEM {
+		if errno == syscall.EMFILE || errno == syscall.ENFILE || errno == syscall.ENOMEM || errno == syscall.ENOBUFS || errno == syscall.ENOSPC {
 			f.reason = reasonLocal
 		}
 	}

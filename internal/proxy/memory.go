@@ -91,7 +91,7 @@ func (w *Worker) eachHolder(visit func(holder)) {
 	// Requests outlive a client that has left, so a stalled backend can come to
 	// hold more than any window allows.
 	for _, b := range w.backends {
-		if b.conn != nil && b.oldest() != nil {
+		if b.conn != nil && (b.oldest() != nil || b.pending.Len() > 0) {
 			bytes := b.pending.Len() + b.conn.out.Len() + (b.unsent.count+b.sent.count)*requestBytes
 			visit(holder{backend: b, bytes: bytes})
 		}

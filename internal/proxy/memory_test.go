@@ -312,6 +312,16 @@ func TestLargeRequestsTakeTurnsWhileCongested(t *testing.T) {
 	p.ExpectLog(0, "level=WARN")
 }
 
+func TestModestRequestsNeedNoTurn(t *testing.T) {
+	p, _ := cramped(t, 1)
+	uploading(p, 0, 0, 0)
+	for size, waits := range map[int]bool{12 * kib: false, 20 * kib: true} { // the bound is 16 KiB here
+		client := p.Client()
+		client.Send(commands("SET {b} " + value(size))[:10*kib])
+		expectPaused(t, client, waits)
+	}
+}
+
 func TestAnUploadThatStopsLosesItsTurn(t *testing.T) {
 	for name, test := range map[string]struct {
 		stop func(*proxytest.Conn)

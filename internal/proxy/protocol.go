@@ -49,6 +49,8 @@ const (
 type Session interface {
 	// Scan consumes n bytes, at least one, and no more than one request.
 	Scan(data []byte) (n int, frame Frame)
+	// Missing is how many more bytes the unfinished request has announced.
+	Missing() int
 	// Serve acts on the request that Scan has just found whole, or on one that
 	// an earlier Serve postponed.
 	Serve(request []byte)

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"nuthatch/internal/config"
+	"nuthatch/internal/insight"
 )
 
 // AddPool starts to serve a pool, under the next index.
@@ -73,6 +74,11 @@ func (c *Client) Session() Session { return c.session }
 func (p *LocalPool) followConfig(old *config.Pool) {
 	cfg := p.config
 	*p.log = *p.worker.log.With("pool", cfg.Name) // in place, since the protocol has it too
+	if cfg.HideKeyNames && !old.HideKeyNames {
+		if p.shared.slowLog.Reset(); p.sampler != nil {
+			*p.sampler = insight.Sampler{}
+		}
+	}
 	// New credentials or certificates are no reason to cost a client its state.
 	otherData := old.RedisDB != cfg.RedisDB || old.RedisDBStrict != cfg.RedisDBStrict ||
 		old.RedisUser != cfg.RedisUser || (old.ServerTLS == nil) != (cfg.ServerTLS == nil)

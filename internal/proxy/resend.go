@@ -37,10 +37,9 @@ const (
 // A Plan says how to send a request again.
 type Plan struct {
 	Server int
-	// Prefix goes before the request, and Skip is the number of its replies.
-	// The plan takes it.
-	Prefix []byte
-	Skip   int32
+	// Prefix holds commands that go before the request, each with one reply. The
+	// plan borrows them for good, so they must never change.
+	Prefix [][]byte
 	// Pause waits a little first, longer each time.
 	Pause bool
 	// Marks are the session's own, for [Request.LastPlan].
@@ -273,10 +272,12 @@ func (r *Request) resend() {
 		return
 	}
 	r.DropReply()
-	r.outcome, r.erred, r.unrun, r.skip = outcome{}, false, false, k.skip+k.plan.Skip
+	r.outcome, r.erred, r.unrun, r.skip = outcome{}, false, false, k.skip+int32(len(prefix))
 	c.owedBytes -= r.bytes
 	r.bytes = 0
 	r.dispatch(server)
-	r.write(prefix)
+	for _, command := range prefix {
+		r.write(command)
+	}
 	r.write(r.Kept())
 }

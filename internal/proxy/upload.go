@@ -1,6 +1,10 @@
 package proxy
 
-import "time"
+import (
+	"time"
+
+	"nuthatch/internal/buffer"
+)
 
 const (
 	// uploadTime is how long one client may take before the next gets its turn.
@@ -27,9 +31,16 @@ type uploadGate struct {
 	askAt time.Duration
 }
 
-// mustGate reports whether c is to wait for a turn before more of its request is read.
+// mustGate reports whether c is to wait for a turn before more of its request is
+// read. A modest request needs none while there is room, so that a stalled server
+// does not hold up those for the others.
 func (w *Worker) mustGate(c *Client) bool {
-	return w.memory.congested && c.partial.Len() >= congestedRequestBytes && c != w.uploads.client
+	if !w.memory.congested || c.partial.Len() < congestedRequestBytes || c == w.uploads.client {
+		return false
+	}
+	limit := w.budget.Limit()
+	modest := int64(c.partial.Len()+c.session.Missing()) <= limit/256
+	return !modest || w.budget.UsedBy(buffer.Requests) > limit/2
 }
 
 // uploaded notes that c has no unfinished request.
@@ -50,7 +61,7 @@ func (w *Worker) admitUploads() {
 	if c := g.client; c != nil {
 		over := w.now >= g.until
 		if g.received {
-			over = c.owedBytes < congestedRequestBytes
+			over = c.owedBytes < congestedRequestBytes || c.first.manner&Blocks != 0
 		}
 		if over || !w.memory.congested {
 			w.endUpload()

@@ -77,6 +77,9 @@ func (s *RequestScanner) Scan(data []byte, limits *Limits, req *Request) (n int,
 	return n, done, nil
 }
 
+// Missing is the number of bytes to come of the argument being read.
+func (s *RequestScanner) Missing() int { return int(s.left) }
+
 // Parse fills req from the request whose end Scan just found. A request with no
 // arguments, such as an empty line, is valid and is owed no reply.
 func (s *RequestScanner) Parse(whole []byte, limits *Limits, req *Request) error {

@@ -26,7 +26,7 @@ func (f resolverFunc) LookupNetIP(ctx context.Context, _, host string) ([]netip.
 }
 
 func startMonitor(t *testing.T, p *Pool, resolver resolverFunc) *Monitor {
-	m := StartMonitorWith(resolver, []*Pool{p}, p.log)
+	m := StartMonitorWith(resolver, []*Pool{p}, p.plainLog)
 	t.Cleanup(m.Stop)
 	return m
 }

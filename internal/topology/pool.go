@@ -14,9 +14,9 @@ import (
 // goroutine may call its methods. Its unexported methods need mu, unless they
 // say otherwise.
 type Pool struct {
-	log   *slog.Logger
-	table atomic.Pointer[Table]
-	facts factsExchange
+	plainLog *slog.Logger // see log
+	table    atomic.Pointer[Table]
+	facts    factsExchange
 
 	refreshAsked atomic.Bool
 	refreshWake  signal // the next refresh may have moved closer
@@ -55,7 +55,7 @@ func (s signal) raise() {
 // pool wait for SetMaster or UseHints.
 func NewPool(cfg *config.Pool, log *slog.Logger) *Pool {
 	p := &Pool{
-		log:         log.With("pool", cfg.Name),
+		plainLog:    log,
 		refreshWake: newSignal(),
 		roster:      newSignal(),
 		progress:    newSignal(),
@@ -79,6 +79,9 @@ func (p *Pool) Config() *config.Pool { return p.Table().Config }
 // anything in the table does.
 func (p *Pool) Table() *Table { return p.table.Load() }
 
+// log names the pool as it is called now, which a reload can change.
+func (p *Pool) log() *slog.Logger { return p.plainLog.With("pool", p.Config().Name) }
+
 // A note is a log line that waits for mu to be released.
 type note struct {
 	level   slog.Level
@@ -100,6 +103,6 @@ func (p *Pool) unlock() {
 	p.notes = nil
 	p.mu.Unlock()
 	for _, n := range notes {
-		p.log.Log(context.Background(), n.level, n.message, n.attrs...)
+		p.log().Log(context.Background(), n.level, n.message, n.attrs...)
 	}
 }

@@ -27,7 +27,7 @@ func (f *sentinelFollower) listen(ctx context.Context, s *sentinel) {
 	for gap := minResubscribeGap; ctx.Err() == nil; gap = min(2*gap, maxResubscribeGap) {
 		began := Now()
 		if err := f.subscribe(ctx, s); ctx.Err() == nil {
-			f.pool.log.Debug("sentinel subscription ended", "sentinel", s.target.at.String(), "error", err)
+			f.pool.log().Debug("sentinel subscription ended", "sentinel", s.target.at.String(), "error", err)
 		}
 		if Now()-began > maxResubscribeGap {
 			gap = minResubscribeGap

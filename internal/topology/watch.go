@@ -183,7 +183,7 @@ func (w *watch) watchReplica(ctx context.Context, s *server) {
 			return
 		}
 		if err != nil && !synced {
-			w.pool.log.Debug("replica check failed", "server", w.pool.Table().Routes[s.index].Name, "error", err)
+			w.pool.log().Debug("replica check failed", "server", w.pool.Table().Routes[s.index].Name, "error", err)
 		}
 		if errors.Is(err, context.DeadlineExceeded) {
 			w.pool.ReplicaSilent(s.index, Now())

@@ -15,7 +15,7 @@ func (f *clusterFollower) followBusSetting(ctx context.Context) {
 	switch wanted := f.pool.Config().ClusterBus; {
 	case wanted && f.stopBus == nil:
 		f.stopBus = f.spawn(ctx, func(ctx context.Context) {
-			clusterbus.Observe(ctx, clusterbus.Options{Nodes: f.busNodes, Changed: f.pool.Refresh, Log: f.pool.log, Dial: f.dialBus})
+			clusterbus.Observe(ctx, clusterbus.Options{Nodes: f.busNodes, Changed: f.pool.Refresh, Log: f.pool.log(), Dial: f.dialBus})
 		})
 	case !wanted && f.stopBus != nil:
 		f.stopBus()

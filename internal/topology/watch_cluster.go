@@ -152,7 +152,7 @@ func (f *clusterFollower) ask(ctx context.Context, n *nodeLink, to target) error
 	if refusal, ok := errors.AsType[*redisconn.Refusal](err); ok && strings.Contains(refusal.Reply, "cluster support disabled") {
 		err = errors.New("the server has cluster support disabled")
 	}
-	f.pool.log.Debug("cluster node gave no current view", "address", n.at.String(), "error", err)
+	f.pool.log().Debug("cluster node gave no current view", "address", n.at.String(), "error", err)
 	return fmt.Errorf("%s: %w", n.at, err)
 }
 

@@ -127,7 +127,7 @@ func (f *factFinder) readInfo(ctx context.Context, table *Table) []*source {
 		sources = append(sources, s)
 		asking.Go(func() {
 			if err := s.link.use(ctx, s.target, factsTimeout, s.readInfo); err != nil {
-				f.pool.log.Debug("INFO failed", "server", table.Routes[server].Name, "error", err)
+				f.pool.log().Debug("INFO failed", "server", table.Routes[server].Name, "error", err)
 			}
 		})
 	}

@@ -101,9 +101,9 @@ func (f *sentinelFollower) pollWhenAsked(ctx context.Context, s *sentinel) {
 		case ctx.Err() != nil:
 			return
 		case err != nil && !failing:
-			f.pool.log.Warn("sentinel down", "sentinel", s.target.at.String(), "error", err)
+			f.pool.log().Warn("sentinel down", "sentinel", s.target.at.String(), "error", err)
 		case err == nil && failing:
-			f.pool.log.Info("sentinel up", "sentinel", s.target.at.String())
+			f.pool.log().Info("sentinel up", "sentinel", s.target.at.String())
 		}
 		failing = err != nil
 		if f.record(s, cfg, peers, failing) {

@@ -60,6 +60,8 @@ func (s *session) Scan(data []byte) (int, proxy.Frame) {
 	return n, proxy.Dropped
 }
 
+func (s *session) Missing() int { return s.text.Missing() + s.binary.Missing() }
+
 func (s *session) refuse() {
 	if s.wire == wireBinary {
 		s.serveBinary(&s.packet)

@@ -49,7 +49,7 @@ func (s *session) exec(*command.Command, *resp.Request) {
 		return
 	}
 	tx := s.tx
-	if tx.watches && !s.client.AwaitReplies() {
+	if (tx.watches || tx.blocks) && !s.client.AwaitReplies() {
 		return
 	}
 	switch {
@@ -191,10 +191,15 @@ func (s *session) sendParts() {
 		if s.failsOver && (!tx.watches || i > 0) {
 			to.Manner = proxy.Keep
 		}
+		if tx.blocks {
+			to.Manner |= proxy.Exclusive
+			s.client.HoldNext()
+		}
 		if tx.watches && i > 0 {
 			var requests []byte
 			s.writePart(g, func(data []byte) { requests = append(requests, data...) })
 			tx.later = append(tx.later, laterPart{to, requests})
+			s.client.Charge(len(requests))
 		} else {
 			s.writePart(g, parent.Fragment(to).Append)
 		}
@@ -235,6 +240,9 @@ func (em *execMerger) Merge(r *proxy.Request) {
 	if tx := s.tx; tx.execWatched {
 		later := tx.later
 		tx.later, tx.execWatched = nil, false
+		for _, p := range later {
+			s.client.Charge(-len(p.requests))
+		}
 		if s.afterWatchedPart(r, later) {
 			return
 		}
@@ -277,6 +285,10 @@ func abortion(f *proxy.Request) []byte {
 	f.DropReply()
 	if f.Failed() || reply[0] != '-' || hasPrefix(reply, "-EXECABORT") {
 		return reply
+	}
+	if bytes.Contains(bytes.ToLower(reply), []byte("'multi'")) {
+		cause := string(bytes.TrimSpace(reply[1:]))
+		return resp.AppendError(nil, "ERR a server refused MULTI, so the commands may have run one by one: ", cause)
 	}
 	return append([]byte("-"+execAborted), bytes.TrimPrefix(reply[1:], []byte("ERR "))...)
 }

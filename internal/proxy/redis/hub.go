@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"maps"
 	"slices"
+	"time"
 
 	"nuthatch/internal/placement"
 	"nuthatch/internal/proxy"
@@ -63,12 +64,23 @@ type feed struct {
 	backend *proxy.Backend
 	ready   bool
 	asked   []question // oldest first
+	again   []*topic   // that the server could not take just now
 }
+
+const (
+	// askAgainTime is how long a topic waits after a passing refusal.
+	askAgainTime = 100 * time.Millisecond
+
+	// feedPatience is how long a server may leave a question unanswered. A script
+	// silences Redis for five seconds before it says that it is busy.
+	feedPatience = 15 * time.Second
+)
 
 // A question is a command on a feed. Each names one topic, so it has one answer.
 type question struct {
 	topic *topic
 	word  string
+	at    time.Duration
 }
 
 // hold returns the topic, subscribed to on the servers until release.
@@ -124,8 +136,38 @@ func (h *hub) ask(f *feed, t *topic, word string) {
 		return
 	}
 	f.backend.Write(resp.AppendCommand(nil, word, t.name))
-	f.asked = append(f.asked, question{t, word})
+	f.asked = append(f.asked, question{t, word, h.pool.Now()})
 	t.unanswered++
+	if len(f.asked) == 1 {
+		h.reviewAfter(f, feedPatience)
+	}
+}
+
+func (h *hub) reviewAfter(f *feed, delay time.Duration) {
+	f.backend.Remind(delay, func() { h.review(f) })
+}
+
+// review asks again about what f's server put off, and gives up on one that is silent.
+func (h *hub) review(f *feed) {
+	if len(f.asked) > 0 {
+		left := f.asked[0].at + feedPatience - h.pool.Now()
+		if left <= 0 {
+			f.backend.GiveUp()
+			return
+		}
+		h.reviewAfter(f, left)
+	}
+	again := f.again
+	f.again = nil
+	for _, t := range again {
+		switch {
+		case t.holders == 0:
+		case t.server == proxy.NoServer:
+			h.move(t)
+		default:
+			h.ask(f, t, topicWords[t.kind].subscribe)
+		}
+	}
 }
 
 func (h *hub) answered(t *topic) {
@@ -220,7 +262,7 @@ func (h *hub) Lost(b *proxy.Backend) {
 	for _, q := range f.asked {
 		h.answered(q.topic)
 	}
-	f.ready, f.asked = false, nil
+	f.ready, f.asked, f.again = false, nil, nil
 	if h.lead == f {
 		h.chooseLead()
 	}
@@ -276,12 +318,17 @@ func (h *hub) hear(f *feed, message, word, name []byte) {
 	}
 	q := f.asked[0]
 	f.asked[0], f.asked = question{}, f.asked[1:]
-	if _, _, _, redirect := parseRedirect(message); redirect {
+	_, _, _, redirect := parseRedirect(message)
+	switch {
+	case q.word != topicWords[q.topic.kind].subscribe:
+	case redirect || declined(message) || isPassing(string(message[1:])):
 		h.pool.Topology().Refresh()
-		if q.topic.server == f.backend.Server() {
-			q.topic.server = proxy.NoServer // whichever owner the next table names is asked
+		if redirect && q.topic.server == f.backend.Server() {
+			q.topic.server = proxy.NoServer // whichever owner the table names next is asked
 		}
-	} else if isError(message) && q.word == topicWords[q.topic.kind].subscribe {
+		f.again = append(f.again, q.topic)
+		h.reviewAfter(f, askAgainTime)
+	case isError(message):
 		q.topic.refusal = string(message)
 		h.warn(f.backend.Server(), "server refused a subscription", string(bytes.TrimSpace(message[1:])))
 	}

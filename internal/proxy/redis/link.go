@@ -39,7 +39,11 @@ func (p *protocol) NewLink(b *proxy.Backend) proxy.Link {
 	// before AUTH, where a server that wants a password refuses it, and never on
 	// a unix socket. The data of such pools is in database 0.
 	db := int(dialect.Database)
-	if db == 0 && cfg.RedisDBStrict {
+	owner, _ := b.Owner().(*session)
+	killing := owner != nil && owner.killing // a busy server refuses all but AUTH and HELLO
+	if killing {
+		db = 0
+	} else if db == 0 && cfg.RedisDBStrict {
 		db = cfg.RedisDB
 	} else if db == 0 && cfg.RedisDB > 0 && b.Addr().Path == "" {
 		l.add((*link).laxSelectRefused, "SELECT", strconv.Itoa(cfg.RedisDB))
@@ -52,23 +56,19 @@ func (p *protocol) NewLink(b *proxy.Backend) proxy.Link {
 	if db > 0 {
 		l.add(nil, "SELECT", strconv.Itoa(db))
 	}
-	if len(cfg.Sentinels) > 0 && !route.Replica {
+	if len(cfg.Sentinels) > 0 && !route.Replica && !killing {
 		l.add(nil, "ROLE")
 	}
-	if cfg.Cluster && cfg.ReadFrom != config.ReadMaster {
+	if cfg.Cluster && cfg.ReadFrom != config.ReadMaster && !killing {
 		l.add(nil, "READONLY") // whatever its role, since that can change
 	}
 	if l.scanner.RESP3 = dialect.Version == resp3; l.scanner.RESP3 {
 		l.add(nil, "HELLO", "3")
 	}
-	switch owner := b.Owner().(type) {
-	case *hub:
-		l.isFeed = true
-	case *session:
-		if owner.tracking != nil {
-			l.add(nil, owner.tracking.greeting(cfg.Cluster)...)
-		}
+	if owner != nil && owner.tracking != nil {
+		l.add(nil, owner.tracking.greeting(cfg.Cluster)...)
 	}
+	_, l.isFeed = b.Owner().(*hub)
 	return l
 }
 

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"nuthatch/internal/command"
 	"nuthatch/internal/config"
 	"nuthatch/internal/proxy"
 )
@@ -159,6 +160,7 @@ func (s *session) restoreMulti(v *savedMulti) error {
 			return errors.New("its transaction is damaged")
 		}
 		cmd := s.lookup(req)
+		tx.blocks = tx.blocks || cmd.Route == command.Blocks
 		tx.spoiled = tx.spoiled || cmd == &forgotten || s.whyBarred(cmd) != "" || (s.limited && s.denial(cmd, req) != "")
 	}
 	return nil

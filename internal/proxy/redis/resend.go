@@ -140,16 +140,21 @@ func (s *session) distrust(r *proxy.Request, plan *proxy.Plan) {
 	}
 }
 
+// A loading is a script on its way to a server.
+type loading struct {
+	script *script
+	server int
+}
+
 func (s *session) addPrefix(r *proxy.Request, plan *proxy.Plan) {
 	if plan.Marks&markLoaded != 0 {
-		if script := s.scriptOf(r); script != nil {
-			plan.Prefix = appendScriptLoad(nil, script)
-			plan.Skip++
+		// Of a pipeline of calls, only the first need bring the script.
+		if load := (loading{s.scriptOf(r), plan.Server}); load.script != nil && (load != s.loading || load.server < 0) {
+			plan.Prefix, s.loading = append(plan.Prefix, load.script.load), load
 		}
 	}
 	if plan.Marks&markAsking != 0 {
-		plan.Prefix = append(plan.Prefix, requestAsking...)
-		plan.Skip++
+		plan.Prefix = append(plan.Prefix, requestAsking)
 	}
 }
 

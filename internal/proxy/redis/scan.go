@@ -1,8 +1,7 @@
 package redis
 
 import (
-	"cmp"
-	"slices"
+	"sort"
 	"strconv"
 
 	"nuthatch/internal/command"
@@ -12,20 +11,41 @@ import (
 )
 
 // A client's SCAN cursor holds all the state, so any proxy with the same servers
-// can go on from it. From the low bits up: the shard's rank, a tag of the server
-// that gave the cursor, and that server's own cursor. The tag is never 0, so
-// only the start and the end are cursor 0; if it no longer fits, there was a
-// failover and the shard is scanned from its start.
+// can go on from it. From the low bits up: the shard's position, a tag, and the
+// server's own cursor. The tag is never 0, so only the start and the end are
+// cursor 0.
+//
+// A tag that no longer fits starts the shard anew, since another server has taken
+// its place. In a cluster, where masters also change places, the tag covers all
+// of them and the whole scan starts anew.
 const (
-	rankBits   = 14
-	tagBits    = 8
-	cursorBits = 64 - rankBits - tagBits
+	positionBits = 14
+	tagBits      = 8
+	cursorBits   = 64 - positionBits - tagBits
 )
 
-func tagOf(route *topology.Route) int { return int(route.Identity | 1) }
+// positionOf returns the position of table.Shards[shard].
+func positionOf(table *topology.Table, shard int) int {
+	if table.Config.Cluster {
+		return shard
+	}
+	return table.Routes[table.Shards[shard]].Rank
+}
 
-func joinCursor(rank, tag int, cursor uint64) uint64 {
-	return cursor<<(rankBits+tagBits) | uint64(tag)<<rankBits | uint64(rank)
+func tagOf(table *topology.Table, server int) int {
+	tag := table.Routes[server].Identity
+	if table.Config.Cluster {
+		var sum uint32
+		for _, shard := range table.Shards {
+			sum = (sum + uint32(table.Routes[shard].Identity) + 1) * 0x9E3779B1
+		}
+		tag = uint8(sum >> 24)
+	}
+	return int(max(tag, 1))
+}
+
+func joinCursor(position, tag int, cursor uint64) uint64 {
+	return cursor<<(positionBits+tagBits) | uint64(tag)<<positionBits | uint64(position)
 }
 
 // soleServer reports whether one server holds all of the pool for good.
@@ -45,38 +65,42 @@ func (s *session) scan(cmd *command.Command, req *resp.Request) {
 		return
 	}
 	table := s.pool.Table()
-	rank, tag := int(cursor&(1<<rankBits-1)), int(cursor>>rankBits&(1<<tagBits-1))
-	at, _ := slices.BinarySearchFunc(table.Shards, rank, func(server, rank int) int { return cmp.Compare(table.Routes[server].Rank, rank) })
-	switch {
-	case len(table.Shards) == 0:
+	if len(table.Shards) == 0 {
 		s.client.Send(proxy.Dest{Place: s.client.At(proxy.NoServer)})
-	case at == len(table.Shards):
-		s.reply(resp.AppendArray(appendCursor(s.out, 0), 0))
-	default:
-		if route := &table.Routes[table.Shards[at]]; route.Rank != rank || tagOf(route) != tag {
-			cursor = 0
-		}
-		s.scanShard(table.Shards[at:], cursor>>(rankBits+tagBits), req)
+		return
 	}
+	position, tag := int(cursor&(1<<positionBits-1)), int(cursor>>positionBits&(1<<tagBits-1))
+	if s.config.Cluster && tag != tagOf(table, table.Shards[0]) {
+		position = 0
+	}
+	shard := sort.Search(len(table.Shards), func(shard int) bool { return positionOf(table, shard) >= position })
+	if shard == len(table.Shards) {
+		s.reply(resp.AppendArray(appendCursor(s.out, 0), 0))
+		return
+	}
+	if positionOf(table, shard) != position || tagOf(table, table.Shards[shard]) != tag {
+		cursor = 0
+	}
+	s.scanShard(table, shard, cursor>>(positionBits+tagBits), req)
 }
 
-// scanShard asks the first of shards.
-func (s *session) scanShard(shards []int, cursor uint64, req *resp.Request) {
-	routes := s.pool.Table().Routes
-	route, nextRank := &routes[shards[0]], 0
-	if len(shards) > 1 {
-		nextRank = routes[shards[1]].Rank
+// scanShard notes the shard's position and tag, and the cursor that follows its last.
+func (s *session) scanShard(table *topology.Table, shard int, cursor uint64, req *resp.Request) {
+	server := table.Shards[shard]
+	var next uint64
+	if shard+1 < len(table.Shards) {
+		next = joinCursor(positionOf(table, shard+1), tagOf(table, table.Shards[shard+1]), 0)
 	}
-	to := proxy.Dest{Place: s.client.At(shards[0])}
+	to := proxy.Dest{Place: s.client.At(server)}
 	if s.config.Cluster {
-		to.Slot = route.Rank // its first slot, which leads to its successor
+		to.Slot = table.Routes[server].Rank // its first slot, which leads to its successor
 	}
 	if s.failsOver {
 		to.Manner = proxy.Keep | proxy.ReadOnly
 	}
 
 	parent := s.client.Split((*scanMerger)(s))
-	appendNotes(parent.NewNotes(3 * noteBytes)[:0], route.Rank, tagOf(route), nextRank)
+	appendNotes(parent.NewNotes(3 * noteBytes)[:0], positionOf(table, shard), tagOf(table, server), int(next))
 	out := append(resp.AppendArray(s.out, req.Len()), req.Encoded(0, 1)...)
 	out = resp.AppendBulk(out, strconv.AppendUint(s.line[:0], cursor, 10))
 	if req.Len() > 2 {
@@ -99,7 +123,7 @@ type scanMerger session
 
 func (m *scanMerger) Merge(r *proxy.Request) {
 	f, n := r.FirstFragment(), notes(r.Notes())
-	rank, tag, nextRank := n.at(0), n.at(1), n.at(2)
+	position, tag, next := n.at(0), n.at(1), n.at(2)
 
 	var room [2 * resp.MaxLineBytes]byte
 	reply := f.PeekReply(room[:])
@@ -115,13 +139,13 @@ func (m *scanMerger) Merge(r *proxy.Request) {
 		return
 	}
 
-	switch answering := tagOf(&m.pool.Table().Routes[f.Server()]); {
-	case answering != tag:
-		cursor = joinCursor(rank, answering, 0)
+	switch {
+	case tagOf(m.pool.Table(), f.Server()) != tag:
+		cursor = joinCursor(position, tag, 0) // with the stale tag, which the next call acts on
 	case cursor != 0:
-		cursor = joinCursor(rank, tag, cursor)
-	case nextRank != 0:
-		cursor = joinCursor(nextRank, 1, 0)
+		cursor = joinCursor(position, tag, cursor)
+	default:
+		cursor = uint64(next)
 	}
 	f.SkipReply(len(reply) - len(rest))
 	r.AppendReply(appendCursor(m.out, cursor))

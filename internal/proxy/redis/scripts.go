@@ -1,7 +1,6 @@
 package redis
 
 import (
-	"bytes"
 	"container/list"
 	"crypto/sha1" //nolint:gosec // Redis names scripts by it
 	"encoding/hex"
@@ -23,7 +22,14 @@ type scriptName [sha1.Size]byte
 
 type script struct {
 	name scriptName
-	body []byte // never changed
+	load []byte // the SCRIPT LOAD for it; never changed
+	body []byte // within load
+}
+
+func newScript(name scriptName, body []byte) *script {
+	load := resp.AppendBulk([]byte("*3\r\n$6\r\nSCRIPT\r\n$4\r\nLOAD\r\n"), body)
+	end := len(load) - len("\r\n")
+	return &script{name: name, load: load, body: load[end-len(body) : end]}
 }
 
 // A scriptCache holds the scripts that a pool's clients have sent most recently,
@@ -54,7 +60,7 @@ func (c *scriptCache) add(body []byte) {
 	if c.byName == nil {
 		c.byName = map[scriptName]*list.Element{}
 	}
-	c.byName[name] = c.byUse.PushFront(&script{name, bytes.Clone(body)})
+	c.byName[name] = c.byUse.PushFront(newScript(name, body))
 	c.bytes += len(body)
 	for len(c.byName) > maxCachedScripts || c.bytes > maxCachedScriptBytes {
 		oldest := c.byUse.Remove(c.byUse.Back()).(*script) //nolint:errcheck // it holds nothing else
@@ -139,10 +145,6 @@ func (s *session) scriptOf(r *proxy.Request) *script {
 	return nil
 }
 
-func appendScriptLoad(dst []byte, sc *script) []byte {
-	return resp.AppendBulk(append(dst, "*3\r\n$6\r\nSCRIPT\r\n$4\r\nLOAD\r\n"...), sc.body)
-}
-
 // appendAsEval appends the EVAL that does what an EVALSHA of sc does.
 func appendAsEval(dst []byte, cmd *command.Command, req *resp.Request, sc *script) []byte {
 	name := "EVAL"
@@ -173,7 +175,7 @@ func (s *session) scriptExists(cmd *command.Command, req *resp.Request) {
 	out, loaded := s.out, map[*script]bool{}
 	for i := 2; i < req.Len(); i++ {
 		if sc := s.scripts.find(req.Arg(i)); sc != nil && !loaded[sc] {
-			out, loaded[sc] = appendScriptLoad(out, sc), true
+			out, loaded[sc] = append(out, sc.load...), true
 			to.Skip++
 		}
 	}

@@ -19,6 +19,8 @@ type session struct {
 	identity identity
 	pending  footprint // of its requests in flight: see mayRoute
 
+	loading loading // the last script sent along with a command that is being resent
+
 	// Made when first needed.
 	tx       *transaction
 	waiter   *waiter
@@ -34,6 +36,7 @@ type session struct {
 	seam     *seam
 
 	authenticated bool
+	killing       bool // its exclusive backends are for SCRIPT KILL, and were not set up for more
 	limited       bool // its user has limits
 }
 
@@ -56,6 +59,8 @@ func (s *session) Scan(data []byte) (int, proxy.Frame) {
 		return n, proxy.Partial
 	}
 }
+
+func (s *session) Missing() int { return s.scanner.Missing() }
 
 func (s *session) Serve(request []byte) {
 	req := &s.request
@@ -172,6 +177,11 @@ func (s *session) waitFor(ready bool, patience time.Duration) bool {
 
 // Answered follows a command that used an exclusive backend.
 func (s *session) Answered() {
+	s.loading = loading{}
+	if s.killing {
+		s.killing = false
+		s.client.SetPrivate(false)
+	}
 	if s.waiter != nil {
 		s.waiter.blocked, s.waiter.key = false, reuse(s.waiter.key)
 	}

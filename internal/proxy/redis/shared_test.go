@@ -59,13 +59,56 @@ func TestWhatHoldsOrChangesAConnectionGetsOneOfItsOwn(t *testing.T) {
 
 func TestATransactionReachesASharedBackendOnlyWhole(t *testing.T) {
 	client, a, _ := connected(t)
-	client.Send(commands("MULTI", "BLPOP {a} 0"))
+	client.Send(commands("MULTI", "LPOP {a}"))
 	client.Expect(ok + "+QUEUED\r\n")
 	a.ExpectNothing()
 	client.Send(commands("EXEC"))
-	a.Expect(commands("MULTI", "BLPOP {a} 0", "EXEC"))
+	a.Expect(commands("MULTI", "LPOP {a}", "EXEC"))
 	a.Send(ok + "+QUEUED\r\n*1\r\n*-1\r\n")
 	client.Expect("*1\r\n*-1\r\n")
+}
+
+func TestATransactionThatCouldBlockKeepsOffTheSharedBackend(t *testing.T) {
+	p := proxytest.Redis(t)
+	client, other := p.Client(), p.Client()
+	other.Send(getA)
+	shared := p.Server("a").Accept()
+	shared.Expect(getA)
+	shared.Send(null)
+	other.Expect(null)
+
+	transaction := commands("MULTI", "BLPOP {a} 1", "EXEC")
+	client.Send(transaction)
+	own := p.Server("a").Accept()
+	own.Expect(transaction)
+	own.Send("-NOPERM no permissions to run the 'multi' command\r\n*-1\r\n-ERR EXEC without MULTI\r\n")
+	client.Expect(ok + "+QUEUED\r\n-ERR a server refused MULTI, so the commands may have run one by one: " +
+		"NOPERM no permissions to run the 'multi' command\r\n")
+}
+
+func TestAKillNeedsNoGreetingThatABusyServerRefuses(t *testing.T) {
+	p := proxytest.New(t, proxytest.Pool("redis: true", "redis_db: 3", overTCP), proxytest.Options{})
+	client, kill := p.Client(), commands("SCRIPT KILL")
+	client.Send(kill)
+	a := p.Server("a").Accept()
+	a.Expect(kill)
+	a.Send(ok)
+	client.Expect(ok)
+	a.ExpectClosed() // it is in the wrong database for anything else
+}
+
+func TestAPipelineOfCallsBringsItsScriptOnce(t *testing.T) {
+	const missing = "-NOSCRIPT No matching script. Please use EVAL.\r\n"
+	client, a, _ := connected(t)
+	eval, call := commands("EVAL x 1 {a}"), commands("EVALSHA 11f6ad8ec52a2984abaafd7c3b516503785c2072 1 {a}")
+	client.Send(eval + call + call)
+	a.Expect(eval + call + call)
+	a.Send(ok + missing + missing)
+	a.Expect(commands("SCRIPT LOAD x") + call)
+	a.Send(bulk("name") + ":1\r\n")
+	a.Expect(call)
+	a.Send(":2\r\n")
+	client.Expect(ok + ":1\r\n:2\r\n")
 }
 
 func TestACommandForEveryShardKeepsItsPlaceOnAServerWithTwoNames(t *testing.T) {

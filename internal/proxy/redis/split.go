@@ -67,6 +67,7 @@ func (s *session) broadcast(cmd *command.Command, req *resp.Request) {
 	case cmd.Merge == command.MergeKilled:
 		// The script to be killed may be holding up the shared backend.
 		if s.client.AwaitReplies() {
+			s.killing = s.tracking == nil && !s.watching()
 			s.sendToAll(cmd, cmd.Merge, proxy.Dest{Manner: proxy.Exclusive}, req.Bytes())
 			s.client.HoldNext()
 		}

@@ -2,24 +2,55 @@ package redis_test
 
 import (
 	"testing"
+	"time"
 
 	"nuthatch/internal/proxy/proxytest"
 )
 
+const (
+	subscribe = "*2\r\n$9\r\nsubscribe\r\n$1\r\nc\r\n"
+	confirmed = "*3\r\n$9\r\nsubscribe\r\n$1\r\nc\r\n:1\r\n"
+	message   = "*3\r\n$7\r\nmessage\r\n$1\r\nc\r\n$2\r\nhi\r\n"
+)
+
+// subscribing starts a client's SUBSCRIBE, which both servers have received.
+func subscribing(t *testing.T) (p *proxytest.Proxy, client, a, b *proxytest.Conn) {
+	t.Helper()
+	p = proxytest.Redis(t)
+	client = p.Client()
+	client.Send(subscribe)
+	a, b = p.Server("a").Accept(), p.Server("b").Accept()
+	a.Expect(subscribe)
+	b.Expect(subscribe)
+	return p, client, a, b
+}
+
+func TestABusyServerIsAskedAgain(t *testing.T) {
+	p, client, a, b := subscribing(t)
+	a.Send(confirmed)
+	b.Send("-BUSY Redis is busy running a script.\r\n")
+	client.Expect(confirmed)
+	p.Advance(100 * time.Millisecond)
+	b.Expect(subscribe)
+	b.Send(confirmed + message)
+	client.Expect(message)
+}
+
+func TestAServerThatNeverConfirmsIsDialedAnew(t *testing.T) {
+	p, client, a, b := subscribing(t)
+	a.Send(confirmed)
+	p.Advance(14 * time.Second)
+	client.Expect(confirmed)
+	b.ExpectNothing()
+	p.Advance(1100 * time.Millisecond)
+	b.ExpectClosed()
+	p.Server("b").Accept().Expect(subscribe)
+}
+
 // A server counts a receiver from the moment it has subscribed, so what it sends
 // while another is still to confirm must arrive too.
 func TestAMessageThatBeatsTheLastConfirmationFollowsIt(t *testing.T) {
-	const (
-		subscribe = "*2\r\n$9\r\nsubscribe\r\n$1\r\nc\r\n"
-		confirmed = "*3\r\n$9\r\nsubscribe\r\n$1\r\nc\r\n:1\r\n"
-		message   = "*3\r\n$7\r\nmessage\r\n$1\r\nc\r\n$2\r\nhi\r\n"
-	)
-	p := proxytest.New(t, proxytest.TwoServers("redis: true"), proxytest.Options{})
-	client := p.Client()
-	client.Send(subscribe)
-	a, b := p.Server("a").Accept(), p.Server("b").Accept()
-	a.Expect(subscribe)
-	b.Expect(subscribe)
+	_, client, a, b := subscribing(t)
 	a.Send(confirmed + message)
 	client.ExpectNothing()
 	b.Send(confirmed)

@@ -16,6 +16,9 @@ type transaction struct {
 	open     bool
 	spoiled  bool // a command was rejected, so EXEC fails
 	commands int
+	// blocks means that a command would block if a server refused MULTI, so the
+	// transaction keeps off the shared backends.
+	blocks bool
 
 	// The watched keys are all in one slot, and on the client's exclusive
 	// backend for that server.
@@ -74,6 +77,7 @@ func (s *session) queue(cmd *command.Command, req *resp.Request) {
 		return
 	}
 	s.tx.commands++
+	s.tx.blocks = s.tx.blocks || (cmd.Route == command.Blocks && cmd.MayBlock(req))
 	s.client.Reply(replyQueued)
 }
 
@@ -98,7 +102,7 @@ func (s *session) endTransaction() {
 		return
 	}
 	s.endWatch()
-	s.tx.open, s.tx.spoiled, s.tx.commands = false, false, 0
+	s.tx.open, s.tx.spoiled, s.tx.blocks, s.tx.commands = false, false, false, 0
 	s.client.Forget()
 }
 

@@ -6,3 +6,14 @@ func (s *RequestScanner) Skipping() bool { return s.state == skippingLine || s.s
 
 // Skipping is as for a RequestScanner.
 func (s *BinaryScanner) Skipping() bool { return s.skip > 0 }
+
+// Missing is the number of bytes to come of the value being read.
+func (s *RequestScanner) Missing() int {
+	if s.state != inBlock {
+		return 0
+	}
+	return s.left
+}
+
+// Missing is as for a RequestScanner.
+func (s *BinaryScanner) Missing() int { return s.left }

@@ -1,0 +1,13 @@
+package daemon
+
+import "golang.org/x/sys/unix"
+
+// unsentBytes is how much the kernel takes for a client beyond what it can send.
+// By default that is megabytes, and a client that reads slowly would seem for
+// seconds at a time not to read at all.
+const unsentBytes = 256 << 10
+
+// limitUnsent sets that on a TCP listener, whose clients inherit it.
+func limitUnsent(fd int) {
+	_ = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, unsentBytes) // it works without, too
+}

@@ -1,0 +1,6 @@
+//go:build !linux
+
+package daemon
+
+// limitUnsent does nothing on systems whose send buffers start small.
+func limitUnsent(int) {}
