@@ -140,17 +140,11 @@ func (s *session) distrust(r *proxy.Request, plan *proxy.Plan) {
 	}
 }
 
-// A loading is a script on its way to a server.
-type loading struct {
-	script *script
-	server int
-}
-
+// addPrefix gives every call its script, since any earlier one may yet be given up.
 func (s *session) addPrefix(r *proxy.Request, plan *proxy.Plan) {
 	if plan.Marks&markLoaded != 0 {
-		// Of a pipeline of calls, only the first need bring the script.
-		if load := (loading{s.scriptOf(r), plan.Server}); load.script != nil && (load != s.loading || load.server < 0) {
-			plan.Prefix, s.loading = append(plan.Prefix, load.script.load), load
+		if script := s.scriptOf(r); script != nil {
+			plan.Prefix = append(plan.Prefix, script.load)
 		}
 	}
 	if plan.Marks&markAsking != 0 {

@@ -19,8 +19,6 @@ type session struct {
 	identity identity
 	pending  footprint // of its requests in flight: see mayRoute
 
-	loading loading // the last script sent along with a command that is being resent
-
 	// Made when first needed.
 	tx       *transaction
 	waiter   *waiter
@@ -177,7 +175,6 @@ func (s *session) waitFor(ready bool, patience time.Duration) bool {
 
 // Answered follows a command that used an exclusive backend.
 func (s *session) Answered() {
-	s.loading = loading{}
 	if s.killing {
 		s.killing = false
 		s.client.SetPrivate(false)

@@ -97,7 +97,7 @@ func TestAKillNeedsNoGreetingThatABusyServerRefuses(t *testing.T) {
 	a.ExpectClosed() // it is in the wrong database for anything else
 }
 
-func TestAPipelineOfCallsBringsItsScriptOnce(t *testing.T) {
+func TestAPipelineOfCallsIsResentInOrder(t *testing.T) {
 	const missing = "-NOSCRIPT No matching script. Please use EVAL.\r\n"
 	client, a, _ := connected(t)
 	eval, call := commands("EVAL x 1 {a}"), commands("EVALSHA 11f6ad8ec52a2984abaafd7c3b516503785c2072 1 {a}")
@@ -106,8 +106,8 @@ func TestAPipelineOfCallsBringsItsScriptOnce(t *testing.T) {
 	a.Send(ok + missing + missing)
 	a.Expect(commands("SCRIPT LOAD x") + call)
 	a.Send(bulk("name") + ":1\r\n")
-	a.Expect(call)
-	a.Send(":2\r\n")
+	a.Expect(commands("SCRIPT LOAD x") + call)
+	a.Send(bulk("name") + ":2\r\n")
 	client.Expect(ok + ":1\r\n:2\r\n")
 }
 
