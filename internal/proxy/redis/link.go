@@ -41,11 +41,12 @@ func (p *protocol) NewLink(b *proxy.Backend) proxy.Link {
 	db := int(dialect.Database)
 	owner, _ := b.Owner().(*session)
 	killing := owner != nil && owner.killing // a busy server refuses all but AUTH and HELLO
-	if killing {
+	switch {
+	case killing:
 		db = 0
-	} else if db == 0 && cfg.RedisDBStrict {
+	case db == 0 && cfg.RedisDBStrict:
 		db = cfg.RedisDB
-	} else if db == 0 && cfg.RedisDB > 0 && b.Addr().Path == "" {
+	case db == 0 && cfg.RedisDB > 0 && b.Addr().Path == "":
 		l.add((*link).laxSelectRefused, "SELECT", strconv.Itoa(cfg.RedisDB))
 	}
 	if cfg.RedisUser != "" {
