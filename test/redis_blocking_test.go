@@ -81,7 +81,7 @@ func TestWhatFollowsAWaiterThatLeavesDoesNotRun(tt *testing.T) {
 	t.wantEqual("elements left", servers[0].Do("LLEN", "full"), testbed.Int(1))
 }
 
-func TestAWaiterIsToldWhenItsKeyChangesOwner(tt *testing.T) {
+func TestAWaiterFollowsItsKey(tt *testing.T) {
 	t := byDefault(tt)
 	p, servers := t.overRedis(3, "auto_eject_hosts: true", "server_failure_limit: 1")
 	key := "l"
@@ -93,7 +93,8 @@ func TestAWaiterIsToldWhenItsKeyChangesOwner(tt *testing.T) {
 	awaitBlocked(t, servers[0], 1)
 	servers[2].Kill()
 	t.wantContains(p.dial().Do("GET", keysByShard("k", 3)[2]), "-ERR ")
-	t.wantContains(c.Value().Wire, "-ERR ")
+	awaitBlocked(t, servers[1], 1)
 	awaitBlocked(t, servers[0], 0)
-	c.Want(testbed.Pong, "PING")
+	p.dial().Want(testbed.Int(1), "RPUSH", key, "item")
+	c.Expect(testbed.Request(key, "item"))
 }
