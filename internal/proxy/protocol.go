@@ -1,8 +1,6 @@
 package proxy
 
-import (
-	"log/slog"
-)
+import "log/slog"
 
 // NewProtocol makes the Protocol for one pool on one worker.
 type NewProtocol func(Env) Protocol
