@@ -22,14 +22,15 @@ func (t variant) saying(messages ...string) string {
 }
 
 func TestOldProcessCarriesOnWhenTheNewOneFails(t *testing.T) {
-	const hello, ready, hang = `{"type":"hello","version":1}`, `{"type":"ready","kept":[0,2]}`, "exec sleep 60"
+	// A later release that still speaks version 1 is welcome.
+	const hello, ready, hang = `{"type":"hello","version":2}`, `{"type":"ready","kept":[0,2]}`, "exec sleep 60"
 	t.Parallel()
 	for logged, spoil := range map[string]func(*service){
 		"no such file":         func(s *service) { testbed.Check(s.t, os.Remove(s.program)) },
 		"exit status 3":        func(s *service) { s.installScript("exit 3") },
 		"not ready after":      func(s *service) { s.installScript(hang) },
 		"a frame begins with":  func(s *service) { s.installScript("echo this is something else >&3\n" + hang) },
-		"version 2, want 1":    func(s *service) { s.installScript(s.t.saying(`{"type":"hello","version":2}`) + hang) },
+		"version 2, want 1":    func(s *service) { s.installScript(s.t.saying(`{"type":"hello","version":2,"oldest":2}`) + hang) },
 		"did not start":        func(s *service) { s.configure(testbed.Pool{Name: "empty"}) },
 		"clients_taken_back=2": func(s *service) { s.installScript(s.t.saying(hello, ready) + "sleep 2") },
 		"took no client for":   func(s *service) { s.installScript(s.t.saying(hello, `{"type":"later"}`, ready) + hang) },

@@ -46,6 +46,10 @@ func (o *predecessor) takeOver(cfg *config.Config, opts Options, log *slog.Logge
 	if err != nil {
 		return nil, err
 	}
+	if err := p.checkReach(o.pools); err != nil {
+		p.Stop()
+		return nil, err
+	}
 	if err := o.awaitCommit(p); err != nil {
 		p.Stop()
 		return nil, fmt.Errorf("hear from the old process: %w", err)
@@ -81,6 +85,7 @@ func (o *predecessor) receiveListeners() error {
 		}
 		m, fd, err = o.link.Receive()
 	}
+	o.pools = m.Pools
 	return err
 }
 

@@ -107,7 +107,7 @@ func (u *upgrade) offer() {
 			return nil
 		}))
 	}
-	u.send(handover.Message{Type: handover.Start}, handover.NoSocket)
+	u.send(handover.Message{Type: handover.Start, Pools: u.proxy.describePools()}, handover.NoSocket)
 }
 
 // send reports whether the new process can have the message.
@@ -146,19 +146,16 @@ func (u *upgrade) heard(m handover.Message) {
 // commit lets the new process accept in place of this one, and begins to move the clients.
 func (u *upgrade) commit(kept []int) {
 	p := u.proxy
+	for _, s := range p.services {
+		s.pause() // first, since it may wait a second for a reader
+	}
 	for i, l := range u.offered {
 		if l.shared = slices.Contains(kept, i); !l.shared && slices.Contains(p.listeners, l) {
 			p.retire(l)
 		}
 	}
 	p.stopAccepting()
-	for _, s := range p.services {
-		s.pause()
-	}
-	pools := identify(p.cfg.Pools)
-	for i, pool := range p.Pools() {
-		pools[i].Index, pools[i].LastClientID = pool.Index, pool.Core.LastClientID()
-	}
+	pools := p.describePools()
 	u.clients = newDepartures(p.group, u.inbox, u.send)
 	u.deadline = time.Now().Add(u.UpgradeTimeout)
 	// The new process may stop and remove the file as soon as it has the commit.

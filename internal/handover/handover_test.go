@@ -74,12 +74,12 @@ func TestUnknownFieldsAreIgnored(t *testing.T) {
 
 func TestBadFramesSayWhatIsWrong(t *testing.T) {
 	for input, want := range map[string]string{
-		"Usage: other":                           `a frame begins with "Usag"`,
-		"NUTH\x00":                               "unexpected EOF",
-		frame("[", 0):                            "unknown handover format",
-		frame("{}", 1<<63):                       "unexpected EOF",
-		frame(`{"type":"ready"}`, 0):             `begins with "ready"`,
-		frame(`{"type":"hello","version":2}`, 0): "version 2, want 1",
+		"Usage: other":               `a frame begins with "Usag"`,
+		"NUTH\x00":                   "unexpected EOF",
+		frame("[", 0):                "unknown handover format",
+		frame("{}", 1<<63):           "unexpected EOF",
+		frame(`{"type":"ready"}`, 0): `begins with "ready"`,
+		frame(`{"type":"hello","version":2,"oldest":2}`, 0): "version 2, want 1",
 	} {
 		m, err := Decode(strings.NewReader(input))
 		if err == nil {

@@ -25,9 +25,9 @@ type Type string
 
 // The types, in the order of a handover.
 const (
-	Hello    Type = "hello"    // both ways: Version
+	Hello    Type = "hello"    // both ways: Version, Oldest
 	Listener Type = "listener" // to the new: Network, Address, Bound, UmaskMode and a socket
-	Start    Type = "start"    // to the new: that was every listener
+	Start    Type = "start"    // to the new: that was every listener; Pools
 	Ready    Type = "ready"    // to the old: Kept
 	Failed   Type = "failed"   // to the old, in place of Ready: Error
 	Commit   Type = "commit"   // to the new, which may accept from here on: Pools
@@ -41,6 +41,7 @@ const (
 type Message struct {
 	Type    Type   `json:"type"`
 	Version int    `json:"version,omitempty"`
+	Oldest  int    `json:"oldest,omitempty"` // the lowest version that the sender speaks too; absent means 1
 	Error   string `json:"error,omitempty"`
 
 	Network   string `json:"network,omitempty"` // "tcp" or "unix"
@@ -59,12 +60,13 @@ type Message struct {
 
 // A Pool is one of the old process's.
 type Pool struct {
-	Index        int    `json:"index"`
-	Name         string `json:"name"`
-	Protocol     string `json:"protocol"` // "redis" or "memcached"
-	Network      string `json:"network"`
-	Address      string `json:"address"`
-	LastClientID int64  `json:"last_client_id"`
+	Index        int               `json:"index"`
+	Name         string            `json:"name"`
+	Protocol     string            `json:"protocol"` // "redis" or "memcached"
+	Network      string            `json:"network"`
+	Address      string            `json:"address"`
+	LastClientID int64             `json:"last_client_id"`
+	Servers      map[string]string `json:"servers,omitempty"` // the address of each shard that has one, by name
 }
 
 // CheckHello returns an error unless m opens a handover that this release can carry out.
@@ -72,7 +74,8 @@ func CheckHello(m Message) error {
 	if m.Type != Hello {
 		return fmt.Errorf("unknown handover format: it begins with %q, want %q", m.Type, Hello)
 	}
-	if m.Version != Version {
+	// Both sides use the lower of their versions.
+	if m.Version < 1 || m.Oldest > Version {
 		return fmt.Errorf("unknown handover format: version %d, want %d", m.Version, Version)
 	}
 	return nil

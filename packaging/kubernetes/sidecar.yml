@@ -46,7 +46,7 @@ spec:
             - --admin-token-file=/run/secrets/nuthatch/admin-token
           ports:
             - {name: admin, containerPort: 9122}
-          # Not /readyz: a shard that is down should not restart every proxy.
+          # /healthz says that the process works. No server that is down makes it fail.
           startupProbe:
             httpGet: {path: /healthz, port: admin}
             periodSeconds: 1

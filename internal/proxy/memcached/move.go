@@ -10,7 +10,9 @@ import (
 // savedSession is a session on its way to another process. Every later release
 // must read what this one writes: add fields, and never change one.
 type savedSession struct {
-	Wire string `json:"wire,omitempty"` // absent until the client's first byte
+	// Needs names what a reader must not ignore. This release knows of nothing.
+	Needs []string `json:"needs,omitempty"`
+	Wire  string   `json:"wire,omitempty"` // absent until the client's first byte
 }
 
 var wireNames = [...]string{wireUnknown: "", wireText: "text", wireBinary: "binary"}
@@ -34,7 +36,7 @@ func (s *session) Save() []byte {
 
 func (s *session) Restore(state []byte) error {
 	var v savedSession
-	if json.Unmarshal(state, &v) == nil {
+	if json.Unmarshal(state, &v) == nil && len(v.Needs) == 0 {
 		for w, name := range wireNames {
 			if name == v.Wire {
 				s.setWire(wire(w))

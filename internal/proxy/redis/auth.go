@@ -67,6 +67,9 @@ func (s *session) keepsLogin() bool {
 // mayBecome is false if the session has something under way that was not checked
 // against user's limits.
 func (s *session) mayBecome(user *config.User) bool {
+	if s.client.Dialect().Database != 0 && user.Commands != nil && !slices.Contains(user.Commands, "select") {
+		return false
+	}
 	old := s.identity.user
 	engaged := s.inMulti() || s.identity.subscribes() || s.tracking != nil || s.client.Borrowed() > 0 ||
 		(s.subs != nil && len(s.subs.joining) > 0)

@@ -14,6 +14,9 @@ import (
 // savedSession is a session on its way to another process. Every later release
 // must read what this one writes: add fields, and never change one.
 type savedSession struct {
+	// Needs names what a reader must not ignore. This release knows of nothing.
+	Needs []string `json:"needs,omitempty"`
+
 	ID             int64   `json:"id"`
 	AgeSeconds     float64 `json:"age_seconds,omitempty"`
 	RESP           uint8   `json:"resp"`
@@ -22,9 +25,10 @@ type savedSession struct {
 	Library        string  `json:"library,omitempty"`
 	LibraryVersion string  `json:"library_version,omitempty"`
 
-	Authenticated  bool   `json:"authenticated"`
-	User           string `json:"user,omitempty"` // one of the pool's users
-	PasswordSHA256 []byte `json:"password_sha256,omitempty"`
+	Authenticated  bool         `json:"authenticated"`
+	User           string       `json:"user,omitempty"` // one of the pool's users
+	PasswordSHA256 []byte       `json:"password_sha256,omitempty"`
+	Limits         *savedLimits `json:"limits,omitempty"`
 
 	Multi    *savedMulti    `json:"multi,omitempty"`
 	Tracking *savedTracking `json:"tracking,omitempty"`
@@ -33,6 +37,27 @@ type savedSession struct {
 	Patterns      [][]byte `json:"patterns,omitempty"`
 	ShardChannels [][]byte `json:"shard_channels,omitempty"`
 	Seam          string   `json:"seam,omitempty"` // the channel on which the old process awaits the marks
+}
+
+// savedLimits are those of the user, against which the rest of the state was checked.
+type savedLimits struct {
+	ReadOnly    bool     `json:"read_only,omitempty"`
+	Commands    []string `json:"commands,omitempty"`
+	KeyPrefixes [][]byte `json:"key_prefixes,omitempty"`
+}
+
+func toBytes(texts []string) (list [][]byte) {
+	for _, text := range texts {
+		list = append(list, []byte(text))
+	}
+	return list
+}
+
+func toStrings(list [][]byte) (texts []string) {
+	for _, text := range list {
+		texts = append(texts, string(text))
+	}
+	return texts
 }
 
 type savedMulti struct {
@@ -73,6 +98,9 @@ func (s *session) Save() []byte {
 	if id.user != nil {
 		v.User = id.user.Name
 	}
+	if s.limited {
+		v.Limits = &savedLimits{ReadOnly: id.user.ReadOnly, Commands: id.user.Commands, KeyPrefixes: toBytes(id.user.KeyPrefixes)}
+	}
 	if s.password != nil {
 		v.PasswordSHA256 = s.password[:]
 	}
@@ -81,16 +109,12 @@ func (s *session) Save() []byte {
 	}
 	if t := s.tracking; t != nil {
 		v.Tracking = &savedTracking{Broadcast: t.broadcast, OptIn: t.optIn, OptOut: t.optOut, NoLoop: t.noLoop, Caching: t.caching}
-		for _, prefix := range t.prefixes {
-			v.Tracking.Prefixes = append(v.Tracking.Prefixes, []byte(prefix))
-		}
+		v.Tracking.Prefixes = toBytes(t.prefixes)
 		s.stopTracking()
 	}
 	if id.subscribes() {
 		for kind, names := range v.topics() {
-			for _, name := range s.subscribedTo(topicKind(kind)) {
-				*names = append(*names, []byte(name))
-			}
+			*names = toBytes(s.subscribedTo(topicKind(kind)))
 		}
 		v.Seam = s.beginLeaving()
 	}
@@ -106,6 +130,9 @@ func (s *session) Restore(state []byte) error {
 	if err := json.Unmarshal(state, &v); err != nil || (v.RESP != 2 && v.RESP != resp3) {
 		return errors.New("its state is not that of a Redis client")
 	}
+	if len(v.Needs) > 0 {
+		return fmt.Errorf("its state needs %q, which this release lacks", v.Needs)
+	}
 	dialect := proxy.Dialect{Database: v.Database}
 	if v.RESP == resp3 {
 		dialect.Version = resp3
@@ -117,17 +144,15 @@ func (s *session) Restore(state []byte) error {
 		id.id, id.since = v.ID, id.since-time.Duration(v.AgeSeconds*float64(time.Second))
 		id.name, id.library, id.version = v.Name, v.Library, v.LibraryVersion
 	})
-	if err := errors.Join(s.restoreLogin(&v), s.restoreMulti(v.Multi)); err != nil {
+	if err := s.restoreMulti(v.Multi); err != nil {
 		return err
 	}
-	if err := s.restoreTracking(v.Tracking); err != nil {
-		return err
-	}
-	return s.restoreSubscriptions(&v)
+	s.restoreTracking(v.Tracking)
+	s.restoreSubscriptions(&v)
+	return s.restoreLogin(&v)
 }
 
-var errRevoked = errors.New("its user was revoked or limited")
-
+// restoreLogin comes last, so that it judges the session as a reload would.
 func (s *session) restoreLogin(v *savedSession) error {
 	if !v.Authenticated {
 		return nil
@@ -137,15 +162,19 @@ func (s *session) restoreLogin(v *savedSession) error {
 		s.password = (*config.PasswordHash)(v.PasswordSHA256)
 	}
 	if v.User != "" {
-		s.roster.update(func() { s.identity.user = &config.User{Name: v.User} })
+		user := &config.User{Name: v.User}
+		if l := v.Limits; l != nil {
+			user.ReadOnly, user.Commands, user.KeyPrefixes = l.ReadOnly, l.Commands, toStrings(l.KeyPrefixes)
+		}
+		s.roster.update(func() { s.identity.user = user })
 	}
 	if !s.keepsLogin() {
-		return errRevoked
+		return errors.New("its user was revoked or limited")
 	}
 	return nil
 }
 
-// restoreMulti queues the commands anew, since the user's limits may have changed.
+// restoreMulti checks the commands anew, since the pool's settings may have changed.
 func (s *session) restoreMulti(v *savedMulti) error {
 	if v == nil {
 		return nil
@@ -161,40 +190,26 @@ func (s *session) restoreMulti(v *savedMulti) error {
 		}
 		cmd := s.lookup(req)
 		tx.blocks = tx.blocks || cmd.Route == command.Blocks
-		tx.spoiled = tx.spoiled || cmd == &forgotten || s.whyBarred(cmd) != "" || (s.limited && s.denial(cmd, req) != "")
+		tx.spoiled = tx.spoiled || cmd == &forgotten || s.whyBarred(cmd) != "" || s.whyNotQueued(cmd) != ""
 	}
 	return nil
 }
 
 // restoreTracking has the client drop its cache, which no server tracks any more.
-func (s *session) restoreTracking(v *savedTracking) error {
+func (s *session) restoreTracking(v *savedTracking) {
 	if v == nil {
-		return nil
+		return
 	}
-	t := &tracking{trackingMode: trackingMode{broadcast: v.Broadcast, optIn: v.OptIn, optOut: v.OptOut, noLoop: v.NoLoop}, caching: v.Caching}
-	for _, prefix := range v.Prefixes {
-		if s.prefixes() != nil && !within(prefix, s.prefixes()) {
-			return errRevoked
-		}
-		t.prefixes = append(t.prefixes, string(prefix))
-	}
-	s.client.Charge(t.bytes())
-	s.tracking = t
+	mode := trackingMode{broadcast: v.Broadcast, optIn: v.OptIn, optOut: v.OptOut, noLoop: v.NoLoop}
+	s.tracking = &tracking{trackingMode: mode, prefixes: toStrings(v.Prefixes), caching: v.Caching}
+	s.client.Charge(s.tracking.bytes())
 	s.invalidateAll()
 	s.restartTracking()
-	return nil
 }
 
-func (s *session) restoreSubscriptions(v *savedSession) error {
+func (s *session) restoreSubscriptions(v *savedSession) {
 	for kind, names := range v.topics() {
-		check := within
-		if topicKind(kind) == patterns {
-			check = patternWithin
-		}
 		for _, name := range *names {
-			if s.prefixes() != nil && !check(name, s.prefixes()) {
-				return errRevoked
-			}
 			if s.subscriber().byName[kind][string(name)] == nil {
 				s.join(s.newSubscription(topicKind(kind), name))
 			}
@@ -203,5 +218,4 @@ func (s *session) restoreSubscriptions(v *savedSession) error {
 	if v.Seam != "" && s.subs != nil {
 		s.beginArriving(v.Seam)
 	}
-	return nil
 }

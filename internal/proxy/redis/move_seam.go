@@ -54,7 +54,7 @@ func (c *seamChannel) get() string {
 }
 
 func (s *session) beginSeam(channel string, stage seamStage) {
-	s.seam = &seam{session: s, channel: s.hub.hold(channels, []byte(channel)), stage: stage, until: s.pool.Now() + connectPatience}
+	s.seam = &seam{session: s, channel: s.hub.hold(channels, []byte(channel)), stage: stage, until: s.pool.Now() + seamPatience}
 	if s.hub.seams == nil {
 		s.hub.seams = map[int64]*seam{}
 	}
@@ -78,7 +78,8 @@ func (s *session) prepareSeam() bool {
 }
 
 func (s *session) beginLeaving() (channel string) {
-	s.seam.stage, s.seam.until = seamLeaving, s.pool.Now()+seamPatience
+	// The new process may take its whole patience to subscribe before it publishes.
+	s.seam.stage, s.seam.until = seamLeaving, s.pool.Now()+2*seamPatience
 	return s.seam.channel.name
 }
 

@@ -85,7 +85,12 @@ func (s *session) serve(req *resp.Request) {
 	default:
 		s.dispatch(cmd, req)
 	}
-	if s.tracking != nil && !s.client.Postponed() {
+	if s.client.Postponed() {
+		return
+	}
+	// A reload can end a request that was waiting in another way than it began.
+	s.waitingSince, s.guessedAt = 0, 0
+	if s.tracking != nil {
 		s.endCaching(cmd)
 	}
 }
@@ -141,7 +146,7 @@ func (s *session) identify(req *resp.Request) *command.Command {
 	case s.subs != nil && s.onlySubscribes() && cmd.Flags&command.Subscribed == 0:
 		s.reject(cmd, "ERR ", "Can't execute '", cmd.Name,
 			"': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context")
-	case barred != "" && s.waitingSince == 0: // one that has begun to wait must come to its end
+	case barred != "" && (s.waitingSince == 0 || cmd.Route == command.Refused): // one that has begun to wait must come to its end
 		s.reject(cmd, "ERR ", "'", cmd.Name, "' is not supported by this proxy: ", barred)
 	default:
 		return cmd
