@@ -3,9 +3,13 @@ package buffer
 import "math/bits"
 
 const (
+	// Chunks come in powers of two up to 64 KiB, and then in four sizes to each
+	// doubling up to 2 MiB. Larger ones are made to measure and never kept.
 	minChunkShift = 7
-	maxClassShift = 21 // larger chunks are made to measure and never kept
-	classes       = maxClassShift - minChunkShift + 1
+	fineShift     = 16
+	maxChunkShift = 21
+	coarseClasses = fineShift - minChunkShift + 1
+	classes       = coarseClasses + 4*(maxChunkShift-fineShift)
 
 	// chunkOverheadBytes is what a chunk's header costs beside its bytes.
 	chunkOverheadBytes = 48
@@ -65,19 +69,32 @@ func (p *Pool) Charge(bytes int) {
 // Trim drops the spare chunks that were not needed since the last Trim.
 func (p *Pool) Trim() {
 	for class := range p.spare {
-		p.spareBytes -= int64(p.spare[class].Trim()) << (class + minChunkShift)
+		p.spareBytes -= int64(p.spare[class].Trim() * sizeOf(class))
 	}
 }
 
 func classOf(size int) int {
-	return bits.Len(uint(max(size, 1)-1) >> minChunkShift)
+	last := uint(max(size, 1) - 1)
+	if last < 1<<fineShift {
+		return bits.Len(last >> minChunkShift)
+	}
+	shift := bits.Len(last) - 1
+	return coarseClasses + 4*(shift-fineShift) + int(last>>(shift-2)&3)
+}
+
+func sizeOf(class int) int {
+	if class < coarseClasses {
+		return 1 << (class + minChunkShift)
+	}
+	fine := class - coarseClasses
+	return (5 + fine%4) << (fineShift + fine/4 - 2)
 }
 
 // get returns an empty chunk with room for at least size bytes.
 func (p *Pool) get(size int) *chunk {
 	var c *chunk
 	if class := classOf(size); class < classes {
-		size = 1 << (class + minChunkShift)
+		size = sizeOf(class)
 		c = p.spare[class].Get()
 	}
 	if c == nil {

@@ -138,12 +138,27 @@ func (q *Queue) Segments(dst [][]byte) [][]byte {
 // Flatten makes q one contiguous piece and returns it, borrowed from q.
 func (q *Queue) Flatten(p *Pool) []byte {
 	if q.head != q.tail {
-		var flat Queue
-		flat.link(p.get(q.size))
-		flat.TakeFront(p, q, q.size)
-		*q = flat
+		q.Reserve(p, 0)
 	}
 	return q.Front()
+}
+
+// Reserve makes q, which is not empty, one piece with room for n more bytes.
+func (q *Queue) Reserve(p *Pool, n int) {
+	var flat Queue
+	flat.link(p.get(q.size + n))
+	flat.TakeFront(p, q, q.size)
+	*q = flat
+}
+
+// Room borrows the memory that the next Append fills first. Appending bytes that
+// were put there beforehand copies nothing.
+func (q *Queue) Room() []byte {
+	if q.tail == nil {
+		return nil
+	}
+	buf := q.tail.buf
+	return buf[len(buf):cap(buf)]
 }
 
 // Discard drops the first n bytes of q.

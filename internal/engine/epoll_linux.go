@@ -12,9 +12,13 @@ import (
 )
 
 const (
-	// epollReadBytes is the most that one socket is read in a turn.
+	// epollReadBytes is the most that one socket is read in a turn, unless that is
+	// into the Room of a large request.
 	epollReadBytes = 64 << 10
 	epollEvents    = 512
+
+	// timerSlack is what Linux adds to a sleep by default.
+	timerSlack = 50 * time.Microsecond
 
 	watchInput  = unix.EPOLLIN | unix.EPOLLRDHUP | unix.EPOLLET
 	inputEnding = unix.EPOLLRDHUP | unix.EPOLLHUP | unix.EPOLLERR
@@ -80,9 +84,13 @@ func (e *epoll) control(op, fd int, events uint32) error {
 	return os.NewSyscallError("epoll_ctl", unix.EpollCtl(e.fd, op, fd, &unix.EpollEvent{Events: events, Fd: int32(fd)}))
 }
 
-func (e *epoll) wait(timeout time.Duration) {
+func (e *epoll) wait(pause, timeout time.Duration) {
 	if len(e.toRead) > 0 {
 		timeout = 0
+	} else if pause > timerSlack {
+		sleep := unix.NsecToTimespec(int64(pause - timerSlack))
+		_, _, _ = unix.RawSyscall(unix.SYS_NANOSLEEP, uintptr(unsafe.Pointer(&sleep)), 0, 0) // a signal only cuts it short
+		timeout -= pause
 	}
 	limit, raw := waitPlan(timeout, e.idle)
 	millis := uintptr((limit + time.Millisecond - 1) / time.Millisecond)
@@ -156,6 +164,8 @@ func (e *epoll) read(s *epollSocket) {
 	input := e.input
 	if s.conn.Trickle() {
 		input = input[:proxy.TrickleBytes]
+	} else if room := s.conn.Room(); room != nil {
+		input = room
 	}
 	// recvfrom skips the file layer that read goes through.
 	n, _, errno := unix.RawSyscall6(unix.SYS_RECVFROM, uintptr(s.fd), uintptr(unsafe.Pointer(&input[0])), uintptr(len(input)), 0, 0, 0)

@@ -19,8 +19,9 @@ var keepAlive = net.KeepAliveConfig{Enable: true, Idle: 15 * time.Second, Interv
 
 // A driver does one worker's I/O. Only wake may be called from another goroutine.
 type driver interface {
-	// wait blocks until there are events or timeout has passed.
-	wait(timeout time.Duration)
+	// wait blocks until there are events or timeout has passed. If it can, it
+	// lets them gather for pause first.
+	wait(pause, timeout time.Duration)
 	// dispatch reports the events to the worker.
 	dispatch()
 	// apply makes c's socket what c asks for.
@@ -78,7 +79,7 @@ func (l *loop) run() {
 	w, d := l.worker, l.driver
 	timeout := proxy.Never
 	for !l.stopping || d.sockets()+l.secure.sockets() > 0 {
-		d.wait(timeout)
+		d.wait(min(w.Pause(), timeout), timeout)
 		now := topology.Now()
 		w.Begin(now)
 		d.dispatch()

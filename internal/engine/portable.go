@@ -92,7 +92,7 @@ func (p *portable) wake() {
 	}
 }
 
-func (p *portable) wait(timeout time.Duration) {
+func (p *portable) wait(_, timeout time.Duration) {
 	if len(p.events) > 0 {
 		return
 	}

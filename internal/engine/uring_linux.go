@@ -27,6 +27,9 @@ func userData(fd int32, op operation) uint64 { return uint64(fd)<<8 | uint64(op)
 // maxSendBytes keeps a send's length within the 32 bits of its result.
 const maxSendBytes = 1 << 30
 
+// routineSendBytes is a size for which a socket nearly always has room.
+const routineSendBytes = 32 << 10
+
 // uring is the io_uring driver. A turn is one system call, which submits the
 // last turn's writes and waits for input.
 type uring struct {
@@ -38,6 +41,11 @@ type uring struct {
 
 	idle      bool
 	congested bool
+
+	// A routine send completes at once, and its result can wait for the next
+	// event, or for busyWait. Not waking for it saves a turn per write.
+	routineSends uint32
+	urgentSend   bool
 
 	segments [maxSegments][]byte
 	// The kernel reads a message while the submission is made, and not after.
@@ -52,6 +60,8 @@ type uringSocket struct {
 	fd        int32
 	inFlight  operation
 	multishot bool // the receive in flight is
+	sendBytes int  // the output when the last send began
+	full      bool // that send did not write it all
 	shut      bool
 }
 
@@ -94,13 +104,20 @@ func (u *uring) watchWaker() {
 	u.ring.push(sqe{opcode: opPollAdd, fd: int32(u.fd), len: pollMultishot, opFlags: pollMask(unix.POLLIN), userData: uint64(waking)})
 }
 
-func (u *uring) wait(timeout time.Duration) {
+func (u *uring) wait(pause, timeout time.Duration) {
 	if congested := u.worker.Congested(); congested != u.congested {
 		u.congested = congested
 		u.reviewReceives()
 	}
-	limit, raw := waitPlan(timeout, u.idle)
-	u.ring.enter(1, limit, raw)
+	limit, raw := waitPlan(timeout, u.idle && u.routineSends == 0)
+	completions := 1 + u.routineSends
+	if pause > 0 {
+		completions, limit, raw = cqEntries, pause, true
+	} else if u.urgentSend {
+		completions = 1
+	}
+	u.ring.enter(completions, limit, raw)
+	u.routineSends, u.urgentSend = 0, false
 	if u.ring.unsubmitted() > 0 {
 		u.ring.flush()
 	}
@@ -142,6 +159,9 @@ func (u *uring) complete(c cqe) {
 	s := u.table.byFD[c.userData>>8]
 	if !more {
 		s.inFlight &^= op
+	}
+	if op == sending {
+		s.full = int(c.result) < s.sendBytes
 	}
 	switch errno := unix.Errno(max(-c.result, 0)); {
 	case errno == unix.ENOBUFS && op == receiving && s.conn.Reading() && !s.conn.Trickle():
@@ -257,6 +277,13 @@ func (u *uring) syncReceive(s *uringSocket) {
 func (u *uring) send(s *uringSocket) {
 	segments := s.conn.Output(u.segments[:])
 	e := sqe{opcode: opSend, opFlags: unix.MSG_NOSIGNAL}
+	s.sendBytes = s.conn.Unwritten()
+	if !s.full && s.conn.Reading() && s.sendBytes <= routineSendBytes {
+		e.opFlags |= unix.MSG_DONTWAIT
+		u.routineSends++
+	} else {
+		u.urgentSend = true
+	}
 	if len(segments) == 1 {
 		e.addr, e.len = addressOf(&segments[0][0]), uint32(min(len(segments[0]), maxSendBytes))
 	} else {

@@ -102,7 +102,7 @@ func (b *Backend) enqueue(r *Request) {
 		return
 	}
 	r.backend, r.queuedAt = b, now
-	r.client.inFlight++
+	r.client.takeOff(r)
 	b.unsent.push(r)
 	b.server.stats.Requests++
 	if b.conn == nil {

@@ -9,6 +9,7 @@ import (
 func (b *Backend) received(data []byte) {
 	w, conn := b.pool.worker, b.conn
 	b.heardAt = w.now
+	b.noteLatency()
 	if b.state == greeting {
 		data = b.receiveGreeting(data)
 	}
@@ -133,7 +134,7 @@ func (b *Backend) collect(piece []byte) *Request {
 		b.sent.last = standIn
 	}
 	r.backend, r.behind = nil, nil
-	c.inFlight--
+	c.land()
 	r.failFor(stats.Limit, fmt.Sprintf("reply over %d bytes; raise --max-memory", w.limits.ReplyBytes))
 	r.complete()
 	c.progress()

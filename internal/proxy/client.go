@@ -49,6 +49,7 @@ type Client struct {
 	held          bool // see HoldNext
 	lagging       bool // too far behind its pushes
 	rerouting     bool
+	waiting       bool // counts in pace.waiting
 	admitted      bool // counts against max_clients
 	batchAnswered bool // the output need not be held any longer
 	notReading    bool // see throttleTime
@@ -87,6 +88,7 @@ func (c *Client) serve(data []byte) int {
 		case frame == Partial:
 			c.partial.Append(w.requests, piece)
 			c.gated = w.mustGate(c)
+			c.makeRoom()
 		case frame == Dropped:
 			c.partial.Release(w.requests)
 			w.uploaded(c)
@@ -259,6 +261,7 @@ func (c *Client) close() {
 		r = next
 	}
 	c.first, c.last = nil, nil
+	c.setWaiting(false)
 	c.session.Close()
 	c.eachOwn((*Backend).Close)
 	c.Forget()

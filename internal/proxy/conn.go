@@ -58,6 +58,9 @@ func (c *Conn) Trickle() bool {
 // Writing reports whether there is output to write now.
 func (c *Conn) Writing() bool { return c.writing }
 
+// Unwritten is the size of the output.
+func (c *Conn) Unwritten() int { return c.out.Len() }
+
 // Output fills dst with the first pieces of the output and returns the part
 // filled. They borrow from c until Worker.Wrote or Worker.Closed.
 func (c *Conn) Output(dst [][]byte) [][]byte { return c.out.Segments(dst) }

@@ -9,7 +9,7 @@
 //	for c := w.NextChanged(); c != nil; ... {             // what to do about it
 //		// dial, write, pause, resume or close, as c now asks
 //	}
-//	// wait for the sockets, until w.Deadline()
+//	// wait for the sockets, until w.Deadline(), and for at least w.Pause()
 //
 // The core never calls the engine, so no call re-enters another. What the bytes
 // mean is left to a [Protocol].

@@ -82,9 +82,12 @@ type holder struct {
 	bytes   int
 }
 
+// input is the memory of what the client has sent and is not served yet.
+func (c *Client) input() int { return c.partial.Len() + len(c.partial.Room()) + c.stash.Len() }
+
 func (w *Worker) eachHolder(visit func(holder)) {
 	for _, c := range w.clients {
-		if bytes := c.partial.Len() + c.stash.Len() + c.memo.Len() + c.chargedBytes + c.heldBytes + c.conn.out.Len(); bytes > 0 {
+		if bytes := c.input() + c.memo.Len() + c.chargedBytes + c.heldBytes + c.conn.out.Len(); bytes > 0 {
 			visit(holder{client: c, bytes: bytes})
 		}
 	}
@@ -135,7 +138,7 @@ func (w *Worker) shed() {
 
 func (c *Client) shed(bytes int) {
 	w := c.conn.worker
-	input := c.partial.Len() + c.stash.Len()
+	input := c.input()
 	reason := "max_memory: it is not reading its replies"
 	switch {
 	case c.memo.Len()+c.chargedBytes > bytes/2:

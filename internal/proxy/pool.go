@@ -67,7 +67,8 @@ type LocalPool struct {
 type server struct {
 	index     int
 	stats     stats.Server
-	nextAddr  int // which of its addresses a dial tries first
+	fastest   time.Duration // its best time for a reply
+	nextAddr  int           // which of its addresses a dial tries first
 	complaint rateLimit
 }
 

@@ -33,7 +33,7 @@ func (q *requestQueue) pop() *Request {
 	q.bytes -= r.bytes
 	r.backend, r.behind = nil, nil
 	if r.client != nil {
-		r.client.inFlight--
+		r.client.land()
 	}
 	return r
 }

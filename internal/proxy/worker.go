@@ -69,6 +69,8 @@ type Worker struct {
 
 	holding, throttled, lingering, napping waitList
 
+	pace pace
+
 	pushedBytes int64 // in this turn
 	behind      bool  // a backend has put input aside: see pushedEnough
 
@@ -112,7 +114,7 @@ func NewWorker(o Options) *Worker {
 }
 
 // Begin starts a turn.
-func (w *Worker) Begin(now time.Duration) { w.now, w.pushedBytes = now, 0 }
+func (w *Worker) Begin(now time.Duration) { w.now, w.pushedBytes, w.pace.served = now, 0, 0 }
 
 // Preconnect dials the servers of the pools that ask for it.
 func (w *Worker) Preconnect() {
