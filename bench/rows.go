@@ -91,12 +91,12 @@ var speedRows = []row{
 	plainRow("SET 1 MiB", writes, values(mib)),
 	plainRow("MGET 20 keys", twentyKeys),
 	plainRow("64 shards", manyShards),
-	plainRow("memcached get", memcached),
-	plainRow("memcached get pipeline 16", memcached, pipelined),
-	plainRow("memcached set", memcached, writes),
-	plainRow("memcached get 20 keys", memcached, twentyKeys),
-	{name: "memcached meta", changes: []change{memcached}, feature: speaking(load.Meta), control: "text"},
-	{name: "memcached binary", changes: []change{memcached}, feature: speaking(load.Binary), control: "text"},
+	memcachedRow("memcached get", memcached),
+	memcachedRow("memcached get pipeline 16", memcached, pipelined),
+	memcachedRow("memcached set", memcached, writes),
+	memcachedRow("memcached get 20 keys", memcached, twentyKeys),
+	{name: "memcached meta", changes: []change{memcached}, feature: speaking(load.Meta), control: "text", overheadMax: 15},
+	{name: "memcached binary", changes: []change{memcached}, feature: speaking(load.Binary), control: "text", overheadMax: 15},
 	{name: "Cluster", feature: clustered, control: "static pool", overheadMax: 15, againstPeers: lessCPU},
 	{name: "Cluster pipeline 16", changes: []change{pipelined}, feature: clustered, control: "static pool", overheadMax: 15, againstPeers: lessCPU},
 	{name: "5,000 idle clients", feature: idleCrowd, control: "none idle", overheadMax: noisePercent, againstPeers: lessCPU},
@@ -116,4 +116,8 @@ var speedRows = []row{
 
 func plainRow(name string, changes ...change) row {
 	return row{name: name, changes: changes, againstPeers: lessCPU}
+}
+
+func memcachedRow(name string, changes ...change) row {
+	return row{name: name, changes: changes, ratios: map[string]float64{"uring": 1.7, "epoll": 1.7}, againstPeers: lessCPU}
 }

@@ -225,6 +225,9 @@ func (p *Proxy) Advance(d time.Duration) {
 	p.now = end
 }
 
+// Pause is what the worker with that index asked for at the end of its last turn.
+func (p *Proxy) Pause(index int) time.Duration { return p.workers[index].core.Pause() }
+
 // Stats sums the workers' counters.
 func (p *Proxy) Stats() stats.Pool {
 	sums := []stats.Pool{{Servers: make([]stats.Server, len(p.servers))}}
