@@ -50,6 +50,7 @@ func TestBulkLoadIntoAStalledServerIsSlowedAndLosesNothing(t *testing.T) {
 }
 
 func TestUploadsThatTogetherExceedTheBudgetLoseNothing(t *testing.T) {
+	const each = 3 // so that a client could be read far into its next
 	request := testbed.Request("SET", "k", pattern("upload", 512<<10))
 	everywhere(t, func(t variant) {
 		servers := t.redisServers(1)
@@ -58,13 +59,13 @@ func TestUploadsThatTogetherExceedTheBudgetLoseNothing(t *testing.T) {
 		clients := make([]*testbed.Conn, 64)
 		for i := range clients {
 			clients[i] = p.dial()
-			sendAside(clients[i], request)
+			sendAside(clients[i], strings.Repeat(request, each))
 		}
 		// Nothing marks the moment at which the proxy has read all that it will.
 		time.Sleep(300 * time.Millisecond)
 		servers[0].Resume()
 		for _, c := range clients {
-			c.Expect(testbed.OK)
+			c.Expect(strings.Repeat(testbed.OK, each))
 		}
 	})
 }

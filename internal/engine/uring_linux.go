@@ -129,7 +129,7 @@ func (u *uring) releaseMessages() {
 	u.messagesUsed = 0
 }
 
-// reviewReceives ends the multishot receives of sockets that now trickle.
+// reviewReceives ends the multishot receives of sockets that are now metered.
 func (u *uring) reviewReceives() {
 	for _, s := range u.table.byFD {
 		if s != nil && !s.conn.Closing() {
@@ -257,7 +257,7 @@ func (u *uring) dial(c *proxy.Conn) {
 func (u *uring) syncReceive(s *uringSocket) {
 	c := s.conn
 	if s.inFlight&receiving != 0 {
-		if c.Lending() || (s.multishot && (!c.Reading() || c.Trickle())) {
+		if c.Lending() || (s.multishot && (!c.Reading() || c.Metered())) {
 			u.cancel(s, receiving)
 		}
 		return
@@ -266,9 +266,9 @@ func (u *uring) syncReceive(s *uringSocket) {
 		return
 	}
 	e := sqe{opcode: opRecv, flags: sqeBufferSelect}
-	if s.multishot = !c.Trickle(); s.multishot {
+	if s.multishot = !c.Metered(); s.multishot {
 		e.ioprio = recvMultishot
-	} else {
+	} else if c.Trickle() {
 		e.len = proxy.TrickleBytes
 	}
 	u.submit(s, receiving, e)

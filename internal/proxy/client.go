@@ -7,18 +7,18 @@ import (
 )
 
 // A Client is one accepted connection. Its exported methods are for its
-// [Session], while that is being called.
+// [Session], while that is being called. With its session it must stay well under
+// 1 KiB, which is why some numbers are narrow.
 type Client struct {
 	conn    Conn
 	pool    *LocalPool
 	session Session
 	peer    Peer
-	index   int
-	serial  int // numbers the pool's clients on this worker
+	index   int32
+	serial  uint32 // numbers the pool's clients on this worker
 
-	// Where its requests go. Slot and epoch follow the table only while it is owed nothing.
+	// Where its requests go. The epoch, and slot below, follow the table only while it is owed nothing.
 	lane  *lane
-	slot  int
 	epoch uint64
 	own   *ownBackends
 	move  *move
@@ -35,16 +35,17 @@ type Client struct {
 	// deliver moves it to the output as soon as it is.
 	first, last *Request
 	owed        int
-	owedBytes   int // their size as requests
-	heldBytes   int // the replies they hold
-	replyBytes  int // the size of a recent reply, erring high
-	inFlight    int // those of them, or of their fragments, that a backend has
-	parked      int // and those that wait to be sent again: see kept
+	owedBytes   int   // their size as requests
+	heldBytes   int   // the replies they hold
+	replyBytes  int   // the size of a recent reply, erring high
+	inFlight    int32 // those of them, or of their fragments, that a backend has
+	parked      int32 // and those that wait to be sent again: see kept
 	resendAt    time.Duration
 
 	wait        waiter
 	lingerUntil time.Duration
 
+	slot          uint16 // which of a server's shared backends it uses
 	pause         pause
 	held          bool // see HoldNext
 	lagging       bool // too far behind its pushes
@@ -115,7 +116,7 @@ func (c *Client) endBatch() {
 // followTable is for a client that is owed nothing.
 func (c *Client) followTable() {
 	c.epoch = c.pool.table.Epoch
-	c.slot = c.serial % c.pool.config.ServerConnections
+	c.slot = uint16(c.serial % uint32(c.pool.config.ServerConnections))
 }
 
 // Peer is the client's address.

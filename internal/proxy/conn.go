@@ -49,11 +49,12 @@ func (c *Conn) TLS() *tls.Config { return c.tls }
 // accepted either way.
 func (c *Conn) Reading() bool { return c.reading }
 
-// Trickle reports whether memory is so short that input should come in single
-// reads of at most TrickleBytes.
-func (c *Conn) Trickle() bool {
-	return c.worker.memory.congested && c.client != nil && c.client != c.worker.uploads.client
-}
+// Metered reports whether memory is so short that input should be read only once
+// per turn, so that a pause takes effect before more arrives.
+func (c *Conn) Metered() bool { return c.worker.memory.congested && c.client != nil }
+
+// Trickle reports whether those reads should also be of at most TrickleBytes.
+func (c *Conn) Trickle() bool { return c.Metered() && c.client != c.worker.uploads.client }
 
 // Writing reports whether there is output to write now.
 func (c *Conn) Writing() bool { return c.writing }

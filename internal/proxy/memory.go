@@ -29,7 +29,7 @@ type memoryState struct {
 	surveyed int64 // Worker.Buffered when its largest holder was last published
 }
 
-// Congested reports whether clients ask to [Conn.Trickle]. When it turns true,
+// Congested reports whether clients are [Conn.Metered]. When it turns true,
 // an engine that reads ahead stops doing so.
 func (w *Worker) Congested() bool { return w.memory.congested }
 

@@ -59,7 +59,7 @@ type LocalPool struct {
 	sampler       *insight.Sampler // nil unless Options.Sample
 
 	removed   bool
-	accepted  int
+	accepted  uint32
 	complaint rateLimit
 }
 
@@ -172,7 +172,7 @@ func (p *LocalPool) preconnect() {
 
 func (p *LocalPool) newClient(peer Peer) *Client {
 	w := p.worker
-	c := &Client{pool: p, peer: peer, index: len(w.clients), serial: p.accepted, lane: p.lanes[0], replyBytes: firstReplyBytes}
+	c := &Client{pool: p, peer: peer, index: int32(len(w.clients)), serial: p.accepted, lane: p.lanes[0], replyBytes: firstReplyBytes}
 	p.refresh()
 	c.conn = Conn{worker: w, client: c, tls: p.config.TLS}
 	c.followTable()

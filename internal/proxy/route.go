@@ -148,7 +148,7 @@ func (r *Request) dispatch(server int) {
 	if server != NoServer && r.manner&FromReplica != 0 {
 		if readers := c.pool.table.Routes[server].Readers; len(readers) > 0 {
 			// A client keeps to one replica, so that its reads do not go back in time.
-			server = readers[c.serial%len(readers)]
+			server = readers[c.serial%uint32(len(readers))]
 		} else if c.pool.config.ReadFrom == config.ReadReplica {
 			r.fail(stats.Unavailable, "no healthy replica, and read_from is replica")
 			return
@@ -159,7 +159,7 @@ func (r *Request) dispatch(server int) {
 	case server == NoServer:
 		r.fail(stats.Unavailable, "Connection refused")
 	case r.manner&Exclusive == 0 && !c.own.has(server):
-		c.lane.backend(server, c.slot).enqueue(r)
+		c.lane.backend(server, int(c.slot)).enqueue(r)
 	default:
 		if b := c.Borrow(server); b != nil {
 			b.enqueue(r)

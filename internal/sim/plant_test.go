@@ -47,7 +47,7 @@ var bugs = []bug{
 	{"a dial tries one address", "proxy/backend_conn.go",
 		"b.addrIndex++", ""},
 	{"a client changes backend", "proxy/route.go",
-		"c.lane.backend(server, c.slot)", "c.lane.backend(server, c.owed%c.pool.config.ServerConnections)"},
+		"c.lane.backend(server, int(c.slot))", "c.lane.backend(server, c.owed%c.pool.config.ServerConnections)"},
 	{"a key goes to the wrong server", "proxy/scatter.go",
 		"len(s.Groups) > 0 && !c.Sharded()", "len(s.Groups) > 2"},
 	{"output is freed under the kernel", "proxy/conn.go",

@@ -142,7 +142,7 @@ func (s *session) Restore(state []byte) error {
 	s.roster.update(func() {
 		id := &s.identity
 		id.id, id.since = v.ID, id.since-time.Duration(v.AgeSeconds*float64(time.Second))
-		id.name, id.library, id.version = v.Name, v.Library, v.LibraryVersion
+		id.labels = &labels{name: v.Name, library: v.Library, version: v.LibraryVersion}
 	})
 	if err := s.restoreMulti(v.Multi); err != nil {
 		return err

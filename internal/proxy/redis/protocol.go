@@ -117,7 +117,7 @@ func (p *protocol) whyBarred(cmd *command.Command) string {
 
 func (p *protocol) NewSession(c *proxy.Client) proxy.Session {
 	s := &session{protocol: p, client: c}
-	p.roster.add(&s.identity, p.pool.NewClientID(), c.Peer(), p.pool.Now())
+	p.roster.add(&s.identity, p.pool.NewClientID(), c, p.pool.Now())
 	s.logOut()
 	return s
 }

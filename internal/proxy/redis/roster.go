@@ -21,15 +21,18 @@ type identity struct {
 	prev, next *identity
 
 	id            int64
-	peer          proxy.Peer
+	client        *proxy.Client // only for its Peer, which never changes
 	since         time.Duration
 	dialect       proxy.Dialect
 	subscriptions [topicKinds]int32
 	user          *config.User // nil while it is the default user of a pool without users
-	name          string
-	library       string
-	version       string
+	*labels                    // replaced whole, never changed
 }
+
+// labels are what a client says of itself.
+type labels struct{ name, library, version string }
+
+var noLabels labels
 
 // A roster lists a pool's clients on all workers. Its lock is taken when a client
 // comes, goes or changes what the list shows.
@@ -39,11 +42,11 @@ type roster struct {
 	added       int64
 }
 
-func (r *roster) add(id *identity, number int64, peer proxy.Peer, now time.Duration) {
+func (r *roster) add(id *identity, number int64, client *proxy.Client, now time.Duration) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.added++
-	*id = identity{prev: r.last, id: number, peer: peer, since: now}
+	*id = identity{prev: r.last, id: number, client: client, labels: &noLabels, since: now}
 	if r.last == nil {
 		r.first = id
 	} else {
@@ -99,11 +102,11 @@ func (id *identity) subscribes() bool { return id.subscriptions != [topicKinds]i
 // appendIdentity appends a line of CLIENT LIST. Libraries that parse it insist
 // on Redis's fields, so those that the proxy does not track are there as zeros.
 func (p *protocol) appendIdentity(dst []byte, id *identity) []byte {
-	flags, addr := "N", id.peer.String()
+	flags, addr := "N", id.client.Peer().String()
 	if id.subscribes() {
 		flags = "P"
 	}
-	if !id.peer.IsValid() {
+	if !id.client.Peer().IsValid() {
 		addr += ":0"
 	}
 	return fmt.Appendf(dst, "id=%d addr=%s fd=0 name=%s age=%d idle=0 flags=%s db=%d sub=%d psub=%d ssub=%d multi=-1 "+
@@ -178,28 +181,30 @@ func (s *session) clientSetName(_ *command.Command, req *resp.Request) {
 }
 
 func (s *session) setName(name []byte) bool {
-	return s.setLabel(&s.identity.name, name, "Client names")
+	changed := *s.identity.labels
+	return s.setLabel(&changed, &changed.name, name, "Client names")
 }
 
 func (s *session) clientSetInfo(_ *command.Command, req *resp.Request) {
+	changed := *s.identity.labels
 	var label *string
 	switch option := req.Arg(2); {
 	case command.IsWord(option, "lib-name"):
-		label = &s.identity.library
+		label = &changed.library
 	case command.IsWord(option, "lib-ver"):
-		label = &s.identity.version
+		label = &changed.version
 	default:
 		s.replyError("ERR Unrecognized option '", quote(option, quotedBytes), "'")
 		return
 	}
-	if s.setLabel(label, req.Arg(3), string(req.Arg(2))) {
+	if s.setLabel(&changed, label, req.Arg(3), string(req.Arg(2))) {
 		s.client.Reply(replyOK)
 	}
 }
 
-// setLabel copies text, unless it could break a line of CLIENT LIST: then it
-// replies with an error about what.
-func (s *session) setLabel(label *string, text []byte, what string) bool {
+// setLabel copies text to label, one of changed, and makes those the client's. If
+// text could break a line of CLIENT LIST, it replies with an error about what.
+func (s *session) setLabel(changed *labels, label *string, text []byte, what string) bool {
 	switch {
 	case slices.ContainsFunc(text, func(b byte) bool { return b < '!' || b > '~' }):
 		s.replyError("ERR ", what, " cannot contain spaces, newlines or special characters.")
@@ -207,7 +212,8 @@ func (s *session) setLabel(label *string, text []byte, what string) bool {
 		s.replyError(fmt.Sprintf("ERR %s cannot be longer than %d bytes in this proxy.", what, maxLabelBytes))
 	default:
 		s.client.Charge(len(text) - len(*label))
-		s.roster.update(func() { *label = string(text) })
+		*label = string(text)
+		s.roster.update(func() { s.identity.labels = changed })
 		return true
 	}
 	return false
