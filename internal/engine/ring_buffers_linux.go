@@ -17,7 +17,7 @@ const (
 	ringBufferStride = ringBufferBytes + 64
 
 	minRingBuffers = 16
-	maxRingBuffers = 256
+	maxRingBuffers = 128
 )
 
 // A bufferEntry offers one buffer to the kernel. The last field of the first
