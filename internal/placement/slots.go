@@ -4,7 +4,29 @@ package placement
 const Slots = 16384
 
 // Slot returns key's slot in a Redis Cluster. It borrows key for the call.
-func Slot(key []byte) int { return int(crc16(tagged(key, '{', '}')) % Slots) }
+func Slot(key []byte) int {
+	key = tagged(key, '{', '}')
+	// Four bytes a step, because each step of crc16 waits for the one before.
+	var crc uint16
+	for t := &xmodemAhead; len(key) >= 4; key = key[4:] {
+		crc = t[3][byte(crc>>8)^key[0]] ^ t[2][byte(crc)^key[1]] ^ t[1][key[2]] ^ t[0][key[3]]
+	}
+	for _, b := range key {
+		crc = crc<<8 ^ xmodemTable[byte(crc>>8)^b]
+	}
+	return int(crc % Slots)
+}
+
+// xmodemAhead[n][b] is the CRC of byte b followed by n zeros.
+var xmodemAhead = func() (tables [4][256]uint16) {
+	for b := range 256 {
+		message := [4]byte{byte(b)}
+		for n := range tables {
+			tables[n][b] = uint16(crc16(message[:n+1]))
+		}
+	}
+	return tables
+}()
 
 // NewSlots builds the Map of a Redis Cluster. It takes owners, which gives the
 // node of each slot, or -1. The nodes that own a slot are the live ones.

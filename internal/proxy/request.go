@@ -102,7 +102,7 @@ func (c *Client) begin() *Request {
 // Append copies the next bytes of the request to its backend.
 func (r *Request) Append(data []byte) {
 	if r.kept != nil {
-		r.kept.bytes.Append(r.client.conn.worker.requests, data)
+		r.kept.add(r.client.conn.worker.requests, data)
 	}
 	r.write(data)
 }

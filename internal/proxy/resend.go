@@ -3,6 +3,7 @@ package proxy
 import (
 	"slices"
 	"time"
+	"unsafe"
 
 	"nuthatch/internal/buffer"
 	"nuthatch/internal/config"
@@ -23,7 +24,7 @@ const (
 	// for its earlier troubles to be forgotten.
 	settledTime = time.Second
 
-	keptBytes = 136
+	keptBytes = int(unsafe.Sizeof(kept{}))
 )
 
 // Servers that a Plan can name beside real ones.
@@ -56,10 +57,19 @@ type Plan struct {
 // their order, one of each slot at a time, so that none overtakes another. The
 // client goes on when the last of them is answered.
 type kept struct {
+	// A short request is in short, which spares it a chunk. A longer one is in bytes.
 	bytes    buffer.Queue
-	skip     int32
-	plan     Plan
 	until    time.Duration
+	skip     int32
+	shortLen uint8
+	refused  bool // so that resending is no longer zero
+	short    [90]byte
+	resending
+}
+
+// resending is the part of kept that few requests come to use.
+type resending struct {
+	plan     Plan
 	parkings int32
 	refusals int32
 	parked   bool
@@ -80,7 +90,9 @@ func (r *Request) keep() {
 
 func (w *Worker) releaseKept(r *Request) {
 	r.kept.bytes.Release(w.requests)
-	*r.kept = kept{}
+	if r.kept.shortLen = 0; r.kept.refused {
+		*r.kept = kept{}
+	}
 	w.requests.Charge(-keptBytes)
 	w.spareKept.Put(r.kept)
 	r.kept = nil
@@ -91,7 +103,21 @@ func (r *Request) Kept() []byte {
 	if r.kept == nil {
 		return nil
 	}
+	if r.kept.bytes.Len() == 0 {
+		return r.kept.short[:r.kept.shortLen]
+	}
 	return r.kept.bytes.Flatten(r.client.conn.worker.requests)
+}
+
+// add copies the next bytes of the request.
+func (k *kept) add(p *buffer.Pool, data []byte) {
+	if k.bytes.Len() == 0 && int(k.shortLen)+len(data) <= len(k.short) {
+		k.shortLen += uint8(copy(k.short[k.shortLen:], data))
+		return
+	}
+	k.bytes.Append(p, k.short[:k.shortLen])
+	k.bytes.Append(p, data)
+	k.shortLen = 0
 }
 
 // LastPlan is how a kept request was last sent again, or the zero Plan.
@@ -124,6 +150,7 @@ func (r *Request) refused() {
 
 // retry parks r, unless it has been turned away too often or for too long.
 func (r *Request) retry(plan Plan) {
+	r.kept.refused = true
 	if r.kept.refusals++; r.kept.refusals > maxRefusals || !r.park(plan) {
 		r.giveUp()
 	}
@@ -181,7 +208,7 @@ func (r *Request) park(plan Plan) bool {
 	if plan.Pause {
 		c.resendAt = max(c.resendAt, now+min(time.Millisecond<<min(k.parkings, 8), maxPause))
 	}
-	k.plan, k.parked = plan, true
+	k.plan, k.parked, k.refused = plan, true, true
 	k.parkings++
 	c.parked++
 	c.conn.touch()

@@ -55,8 +55,10 @@ func (c *Client) owner(slot int) int {
 	if !table.Config.Cluster {
 		return slot
 	}
-	if slot != NoServer && table.Placement.Owner(slot) != NoServer {
-		return table.Placement.Owner(slot)
+	if slot != NoServer {
+		if server := table.Placement.Owner(slot); server != NoServer {
+			return server
+		}
 	}
 	return c.Anywhere().Server
 }
