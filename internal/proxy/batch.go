@@ -19,9 +19,9 @@ const (
 	// The pause is this share of the time that requests spend queued at the
 	// servers. That time includes the pause, so below 100 it dies away by itself
 	// when the servers keep up.
-	pausePercent  = 70
+	pausePercent  = 90
 	minPause      = 20 * time.Microsecond
-	maxBatchPause = 400 * time.Microsecond
+	maxBatchPause = 250 * time.Microsecond
 
 	// maxQueueing keeps one slow command from counting for much.
 	maxQueueing = 2 * time.Millisecond

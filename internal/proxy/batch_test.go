@@ -41,8 +41,8 @@ func TestAWorkerPausesOnlyForManyClientsAndServersThatAreBehind(t *testing.T) {
 		{clients: 1, interval: time.Millisecond, want: 0},
 		{clients: 7, interval: time.Millisecond, want: 0},
 		{clients: 20, interval: 0, want: 0},
-		{clients: 20, interval: 10 * time.Microsecond, want: 140 * time.Microsecond},
-		{clients: 20, interval: time.Millisecond, want: 400 * time.Microsecond},
+		{clients: 20, interval: 10 * time.Microsecond, want: 180 * time.Microsecond},
+		{clients: 20, interval: time.Millisecond, want: 250 * time.Microsecond},
 	} {
 		if got := pauseAfter(t, test.clients, test.interval).Round(10 * time.Microsecond); got != test.want {
 			t.Errorf("%d clients, a reply every %v: a pause of %v, want %v", test.clients, test.interval, got, test.want)
