@@ -43,8 +43,9 @@ type Backend struct {
 	greetingsLeft int
 	greetingReply []byte
 
-	addrIndex int // of addr, counting on past the end of the list
-	addrsLeft int // to try if this dial fails
+	addrs     []topology.Addr // those of the route when the dial began
+	addrIndex int             // of addr, counting on past the end of the list
+	addrsLeft int             // to try if this dial fails
 	dialedAt  time.Duration
 	addrDue   time.Duration
 	heardAt   time.Duration

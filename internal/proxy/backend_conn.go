@@ -14,14 +14,15 @@ const maxGreetingBytes = 64 << 10
 // dial begins a connection, which tries each of the server's addresses in turn.
 func (b *Backend) dial() {
 	b.dialedAt = b.pool.worker.now
-	b.addrIndex, b.addrsLeft = b.server.nextAddr, len(b.route().Addrs)
+	b.addrs = b.route().Addrs
+	b.addrIndex, b.addrsLeft = b.server.nextAddr, len(b.addrs)
 	b.term, b.redialAt = b.route().Term, Never
 	b.dialNext()
 }
 
 func (b *Backend) dialNext() {
-	w, addrs := b.pool.worker, b.route().Addrs
-	b.addr = addrs[b.addrIndex%len(addrs)]
+	w := b.pool.worker
+	b.addr = b.addrs[b.addrIndex%len(b.addrs)]
 	if b.addrsLeft--; b.addrsLeft > 0 {
 		b.addrDue = w.now + addressTime
 	}
@@ -173,7 +174,12 @@ func (b *Backend) lost(f failure) {
 	if state == dialing && f.reason != reasonRoute {
 		b.addrIndex++
 		b.server.nextAddr = b.addrIndex
-		if b.addrsLeft > 0 && len(b.route().Addrs) > 0 && !interrupted {
+		switch addrs := b.route().Addrs; {
+		case interrupted || len(addrs) == 0 || (f.reason == reasonTimeout && b.addrsLeft == 0):
+		case !slices.Equal(addrs, b.addrs):
+			b.dial() // the list has changed, and all of the new one gets its try
+			return
+		case b.addrsLeft > 0:
 			b.dialNext()
 			return
 		}

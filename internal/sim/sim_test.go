@@ -39,21 +39,22 @@ func runWatched(seed uint64) (Coverage, error) {
 	return Run(seed, nil)
 }
 
-// sweep runs the seeds from 1 to last on every core, until one fails.
+// sweep runs the seeds from 1 to last on every core, until ten have failed.
 func sweep(t *testing.T, last uint64) Coverage {
 	// Little outlives a run, so at the usual setting the collector never rests.
 	defer debug.SetGCPercent(debug.SetGCPercent(1000))
 	var (
-		next  atomic.Uint64
-		group sync.WaitGroup
-		mu    sync.Mutex
+		next, failures atomic.Uint64
+		group          sync.WaitGroup
+		mu             sync.Mutex
 	)
 	total := Coverage{}
 	for range runtime.GOMAXPROCS(0) {
 		group.Go(func() {
-			for seed := next.Add(1); seed <= last && !t.Failed(); seed = next.Add(1) {
+			for seed := next.Add(1); seed <= last && failures.Load() < 10; seed = next.Add(1) {
 				coverage, err := runWatched(seed)
 				if err != nil {
+					failures.Add(1)
 					t.Errorf("%v\nreplay: go test ./internal/sim -run TestSeeds -seed %d", err, seed)
 				}
 				mu.Lock()
