@@ -326,6 +326,18 @@ func TestAnAddressChangeAbandonsADialInProgress(t *testing.T) {
 	moved.Expect(getA + getB)
 }
 
+func TestADialTriesEveryAddressOfAListThatChanged(t *testing.T) {
+	p, client := named(t, "127.0.0.1")
+	client.Send(getA)
+	dial := expectDial(t, p, "127.0.0.1")
+	p.Resolve("cache.test", "127.0.0.1", "127.0.0.2")
+	client.Send(getA)
+	dial.Fail(syscall.ECONNREFUSED)
+	a := expectDial(t, p, "127.0.0.2")
+	a.Establish()
+	a.Expect(getA + getA)
+}
+
 func TestANameMissingAtStartIsPickedUpLater(t *testing.T) {
 	p, client := named(t)
 	client.Send(getA)
