@@ -278,7 +278,7 @@ func (u *uring) send(s *uringSocket) {
 	segments := s.conn.Output(u.segments[:])
 	e := sqe{opcode: opSend, opFlags: unix.MSG_NOSIGNAL}
 	s.sendBytes = s.conn.Unwritten()
-	if !s.full && s.conn.Reading() && s.sendBytes <= routineSendBytes {
+	if !s.full && s.conn.Routine() && s.sendBytes <= routineSendBytes && len(segments) < maxSegments {
 		e.opFlags |= unix.MSG_DONTWAIT
 		u.routineSends++
 	} else {

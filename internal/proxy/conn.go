@@ -59,6 +59,9 @@ func (c *Conn) Trickle() bool { return c.Metered() && c.client != c.worker.uploa
 // Writing reports whether there is output to write now.
 func (c *Conn) Writing() bool { return c.writing }
 
+// Routine reports whether nothing waits for the news that the output was written.
+func (c *Conn) Routine() bool { return c.reading && (c.client == nil || !c.client.inputEnded) }
+
 // Unwritten is the size of the output.
 func (c *Conn) Unwritten() int { return c.out.Len() }
 
