@@ -70,6 +70,7 @@ type kept struct {
 // resending is the part of kept that few requests come to use.
 type resending struct {
 	plan     Plan
+	epoch    uint64 // of the table by which it was made
 	parkings int32
 	refusals int32
 	parked   bool
@@ -209,6 +210,7 @@ func (r *Request) park(plan Plan) bool {
 		c.resendAt = max(c.resendAt, now+min(time.Millisecond<<min(k.parkings, 8), maxPause))
 	}
 	k.plan, k.parked, k.refused = plan, true, true
+	k.epoch = c.pool.table.Epoch
 	k.parkings++
 	c.parked++
 	c.conn.touch()
@@ -244,7 +246,7 @@ func (c *Client) resendParked() {
 			r.unpark()
 			r.giveUp()
 		case busy[r.slot]:
-		case r.kept.plan.Server == Undecided:
+		case r.kept.plan.Server == Undecided || r.planOutdated():
 			busy[r.slot] = true
 			r.unpark()
 			r.refused()
@@ -277,6 +279,13 @@ func (c *Client) dropOvertaken(leaves []*Request) {
 			}
 		}
 	}
+}
+
+// planOutdated reports whether an interrupted request would go on to wait where
+// its key no longer is. Only a cluster's node would say so.
+func (r *Request) planOutdated() bool {
+	p := r.client.pool
+	return r.manner&Blocks != 0 && !p.failsOver() && r.kept.epoch != p.table.Epoch
 }
 
 func (r *Request) unpark() {

@@ -93,7 +93,7 @@ var bugs = []bug{
 	{"a missing script is not loaded", "proxy/redis/forward.go",
 		"to.Manner |= proxy.Keep", "_ = to"},
 	{"every node's copy of a message is passed on", "proxy/redis/hub.go",
-		"return f == h.lead", "return true"},
+		"return h.recent.isNew(message, f.backend.Server(), f == h.lead, h.pool.Now())", "return true"},
 	{"a feed that comes up subscribes to nothing", "proxy/redis/hub_feed.go",
 		"h.ask(f, t, topicWords[kind].subscribe)", "_ = t"},
 	{"a lost connection leaves the cache as it is", "proxy/redis/session.go",

@@ -40,7 +40,8 @@ type hub struct {
 
 	// lead is the feed whose messages count in a cluster, where every node
 	// passes on what was published on any.
-	lead *feed
+	lead   *feed
+	recent recent
 }
 
 // A topic is a channel or pattern that some client wants.
@@ -124,7 +125,7 @@ func (h *hub) Pushed(b *proxy.Backend, message []byte) {
 		if kind == patterns {
 			channel, _, _ = resp.CutBulk(rest)
 		}
-		if !bytes.HasPrefix(channel, []byte(seamPrefix)) && h.counts(f, kind, channel) {
+		if !bytes.HasPrefix(channel, []byte(seamPrefix)) && h.counts(f, kind, channel, message) {
 			h.fanOut(f, h.topics[kind][string(name)], message)
 		} else if kind == channels {
 			h.marked(f, channel, rest)
@@ -135,7 +136,7 @@ func (h *hub) Pushed(b *proxy.Backend, message []byte) {
 }
 
 // counts reports whether f's copy of a message is the one to pass on.
-func (h *hub) counts(f *feed, kind topicKind, channel []byte) bool {
+func (h *hub) counts(f *feed, kind topicKind, channel, message []byte) bool {
 	switch {
 	case !h.config.Cluster || kind == shardChannels:
 		return true
@@ -143,7 +144,7 @@ func (h *hub) counts(f *feed, kind topicKind, channel []byte) bool {
 		// A node keeps these to itself, and a replica repeats its master's.
 		return slices.Contains(h.pool.Table().Shards, f.backend.Server())
 	default:
-		return f == h.lead
+		return h.recent.isNew(message, f.backend.Server(), f == h.lead, h.pool.Now())
 	}
 }
 

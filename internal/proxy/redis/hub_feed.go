@@ -105,7 +105,7 @@ func (h *hub) followTable() {
 	h.feeds = append(h.feeds, make([]*feed, len(table.Routes)-len(h.feeds))...)
 	for server, f := range h.feeds {
 		// A lead that is demoted stays: nodes get a message at different times, so
-		// one that is on its way at a change of lead can be doubled or lost.
+		// one that is on its way at a change of lead can be lost.
 		stays := h.config.Cluster && f != nil && f == h.lead && table.Routes[server].Down == ""
 		if wanted := stays || slices.Contains(table.Shards, server); wanted && f == nil {
 			h.feeds[server] = &feed{backend: h.pool.Dedicate(server, h)}
