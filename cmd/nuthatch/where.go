@@ -39,7 +39,7 @@ func runWhere(args []string, stdout, _ io.Writer) error {
 		for _, table := range tables {
 			answer := explain.Where(table, []byte(key))
 			answer.Down = "" // nothing was looked up or dialled
-			if len(table.Config.Sentinels) > 0 {
+			if table.Config.HasSentinels() {
 				answer.Address = "" // the file has only a hint
 			}
 			if *asJSON {

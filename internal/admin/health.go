@@ -46,7 +46,7 @@ func (s *Server) unready() error {
 }
 
 func isUndiscovered(table *topology.Table) bool {
-	awaitsSentinels := len(table.Config.Sentinels) > 0
+	awaitsSentinels := table.Config.HasSentinels()
 	return !slices.ContainsFunc(table.Routes, func(r topology.Route) bool {
 		return len(r.Addrs) > 0 && (r.Down == "" || !awaitsSentinels)
 	})

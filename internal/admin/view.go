@@ -196,7 +196,7 @@ func modeOf(cfg *config.Pool) string {
 	switch {
 	case cfg.Cluster:
 		return "cluster"
-	case len(cfg.Sentinels) > 0:
+	case cfg.HasSentinels():
 		return "sentinel"
 	}
 	return "static"

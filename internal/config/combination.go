@@ -29,7 +29,7 @@ func (c combination) check() {
 	if !c.valid["redis"] || !c.valid["cluster"] || !c.valid["sentinels"] {
 		return // the kind of pool is unknown
 	}
-	sentinel := len(p.Sentinels) > 0
+	sentinel := p.HasSentinels()
 	if !p.Redis {
 		c.checkMemcached()
 	}

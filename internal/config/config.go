@@ -87,6 +87,12 @@ type Pool struct {
 	SlowlogThreshold time.Duration // 0 turns the slow log off
 }
 
+// HasSentinels reports whether sentinels say where the pool's servers are.
+func (p *Pool) HasSentinels() bool { return len(p.Sentinels) > 0 }
+
+// FailsOver reports whether another server can take the place of one that is lost.
+func (p *Pool) FailsOver() bool { return p.Cluster || p.HasSentinels() }
+
 // ReadFrom says which servers of a shard answer commands that only read.
 type ReadFrom uint8
 

@@ -59,7 +59,7 @@ func compareReach(before map[string]string, table *topology.Table) error {
 		case !known:
 		case len(route.Addrs) == 0:
 			return fmt.Errorf("server %q has no address; it was at %s", route.Name, address)
-		case len(table.Config.Sentinels) > 0 && !slices.ContainsFunc(route.Addrs, func(a topology.Addr) bool { return a.String() == address }):
+		case table.Config.HasSentinels() && !slices.ContainsFunc(route.Addrs, func(a topology.Addr) bool { return a.String() == address }):
 			return fmt.Errorf("master %q would be %s rather than %s; do the sentinels answer?", route.Name, route.Addrs[0], address)
 		}
 	}

@@ -119,7 +119,7 @@ func (p *Proxy) planPools(cfg *config.Config) poolChange {
 }
 
 func sameDiscovery(a, b *config.Pool) bool {
-	return a.Cluster == b.Cluster && (len(a.Sentinels) > 0) == (len(b.Sentinels) > 0)
+	return a.Cluster == b.Cluster && a.HasSentinels() == b.HasSentinels()
 }
 
 // installPools has the workers serve the new pools beside those that will go.

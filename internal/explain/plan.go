@@ -119,7 +119,7 @@ func (l layout) random() bool { return l.Placement.Distribution == placement.Ran
 type change struct{ from, to layout }
 
 // bySentinel reports whether names alone identify servers, since addresses are only hints.
-func (c change) bySentinel() bool { return len(c.from.Sentinels) > 0 && len(c.to.Sentinels) > 0 }
+func (c change) bySentinel() bool { return c.from.HasSentinels() && c.to.HasSentinels() }
 
 // stays reports whether keys that go from one line to another keep their server.
 // Data is at an address, whatever that is called.

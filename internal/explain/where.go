@@ -108,7 +108,7 @@ func (a *Answer) describeHash(rule placement.Rule, trace placement.Trace) {
 
 // address prefers the configured address, except where that is only a seed or a hint.
 func address(table *topology.Table, route *topology.Route) string {
-	if cfg := table.Config; !cfg.Cluster && len(cfg.Sentinels) == 0 {
+	if cfg := table.Config; !cfg.FailsOver() {
 		return cfg.Servers[route.Rank].Address()
 	}
 	if len(route.Addrs) == 0 {

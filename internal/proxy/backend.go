@@ -83,7 +83,7 @@ func (b *Backend) shared() bool { return b.owner == nil && !b.idle && !b.discard
 
 // removed reports whether a reload has taken the server out of a static pool. It
 // is still sent what an older table had meant for it.
-func (b *Backend) removed() bool { return b.route().Gone && !b.pool.failsOver() }
+func (b *Backend) removed() bool { return b.route().Gone && !b.pool.config.FailsOver() }
 
 // enqueue takes r, unless the server is known to be out of reach.
 func (b *Backend) enqueue(r *Request) {

@@ -115,14 +115,14 @@ func (b *Backend) followRoute() {
 		b.reopen()
 	case route.Term != b.term:
 		b.lost(replaced)
-	case route.Gone && b.pool.failsOver():
+	case route.Gone && b.pool.config.FailsOver():
 		b.dropAt = min(b.dropAt, b.pool.worker.now+goneTime)
 		b.retire()
 	case route.Gone:
 		b.displaced = true
 		b.leave()
 	case !slices.Contains(route.Addrs, b.addr):
-		b.displaced = !b.pool.failsOver()
+		b.displaced = !b.pool.config.FailsOver()
 		b.retire()
 	}
 }

@@ -28,7 +28,7 @@ func (b *Backend) deadline() time.Duration {
 func (b *Backend) watchDeadline() {
 	w := b.pool.worker
 	w.backendsDue = min(w.backendsDue, b.deadline())
-	if b.owner != nil || (b.oldest() != nil && b.pool.failsOver()) {
+	if b.owner != nil || (b.oldest() != nil && b.pool.config.FailsOver()) {
 		w.backendsDue = min(w.backendsDue, w.routesDue)
 	}
 }

@@ -112,9 +112,6 @@ func (p *LocalPool) Clients() int64 { return p.shared.clients.Load() }
 // Budget is the memory budget of the process.
 func (p *LocalPool) Budget() *buffer.Budget { return p.worker.budget }
 
-// failsOver reports whether another server can take the place of one that is lost.
-func (p *LocalPool) failsOver() bool { return p.config.Cluster || len(p.config.Sentinels) > 0 }
-
 // refresh picks up the newest routing table.
 func (p *LocalPool) refresh() {
 	if table := p.topology.Table(); table != p.table {

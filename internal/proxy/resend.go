@@ -194,7 +194,7 @@ func (r *Request) awaitsFailover() bool {
 	p := r.client.pool
 	route := &p.table.Routes[r.server]
 	longDown := route.Down != "" && !route.Gone && p.worker.now-route.DownAt > max(outageTime, p.config.Timeout)
-	return p.failsOver() && !longDown
+	return p.config.FailsOver() && !longDown
 }
 
 func (r *Request) park(plan Plan) bool {
@@ -285,7 +285,7 @@ func (c *Client) dropOvertaken(leaves []*Request) {
 // its key no longer is. Only a cluster's node would say so.
 func (r *Request) planOutdated() bool {
 	p := r.client.pool
-	return r.manner&Blocks != 0 && !p.failsOver() && r.kept.epoch != p.table.Epoch
+	return r.manner&Blocks != 0 && !p.config.FailsOver() && r.kept.epoch != p.table.Epoch
 }
 
 func (r *Request) unpark() {

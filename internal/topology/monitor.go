@@ -88,7 +88,7 @@ func (m *Monitor) Reconfigure(pool *Pool, cfg *config.Pool) {
 
 // newHosts returns the names that pool will need looked up under cfg, and does not yet.
 func newHosts(pool *Pool, cfg *config.Pool) (hosts []string) {
-	if cfg.Cluster || len(cfg.Sentinels) > 0 {
+	if cfg.FailsOver() {
 		return nil // their lines are only seeds and hints
 	}
 	known := pool.Hosts()

@@ -52,7 +52,7 @@ func probeRedis(ctx context.Context, conn *redisconn.Conn, cfg *config.Pool, rep
 	if err := unlessAlive(conn.Auth(ctx, cfg.RedisUser, string(cfg.RedisAuth))); err != nil {
 		return err
 	}
-	if _, err := conn.Do(ctx, "PING"); err != nil || len(cfg.Sentinels) == 0 {
+	if _, err := conn.Do(ctx, "PING"); err != nil || !cfg.HasSentinels() {
 		return unlessAlive(err)
 	}
 	want := "master"

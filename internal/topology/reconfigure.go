@@ -54,7 +54,7 @@ func (p *Pool) admitLines(now time.Duration) {
 		p.masters = append(p.masters, s)
 		switch at := locate(line); {
 		case s.at == at || s.sentinel.named:
-		case len(p.cfg.Sentinels) > 0:
+		case p.cfg.HasSentinels():
 			p.awaitSentinels(s, at, now)
 		default:
 			p.move(s, at, now)

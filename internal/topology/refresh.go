@@ -37,7 +37,7 @@ func (p *Pool) Refresh() {
 func (p *Pool) RefreshDue() (at time.Duration, wanted bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	wanted = p.cluster != nil || len(p.cfg.Sentinels) > 0
+	wanted = p.cluster != nil || p.cfg.HasSentinels()
 	if !p.refresh.begun {
 		return 0, wanted
 	}

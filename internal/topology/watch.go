@@ -39,7 +39,7 @@ func startWatch(m *Monitor, pool *Pool) *watch {
 	switch cfg := pool.Config(); {
 	case cfg.Cluster:
 		w.running.Go(func() { w.followCluster(ctx) })
-	case len(cfg.Sentinels) > 0:
+	case cfg.HasSentinels():
 		w.running.Go(func() { w.followSentinels(ctx) })
 	default:
 		w.markDiscovered()
@@ -96,7 +96,7 @@ func (w *watch) followRoster(ctx context.Context) {
 		servers, names := w.pool.currentRoster()
 		for _, s := range servers[watched:] {
 			w.running.Go(func() { w.watchServer(ctx, s) })
-			if cfg := w.pool.Config(); cfg.Cluster || len(cfg.Sentinels) > 0 {
+			if w.pool.Config().FailsOver() {
 				w.running.Go(func() { w.watchReplica(ctx, s) })
 			}
 		}

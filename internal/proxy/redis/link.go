@@ -57,7 +57,7 @@ func (p *protocol) NewLink(b *proxy.Backend) proxy.Link {
 	if db > 0 {
 		l.add(nil, "SELECT", strconv.Itoa(db))
 	}
-	if len(cfg.Sentinels) > 0 && !route.Replica && !killing {
+	if cfg.HasSentinels() && !route.Replica && !killing {
 		l.add(nil, "ROLE")
 	}
 	if cfg.Cluster && cfg.ReadFrom != config.ReadMaster && !killing {

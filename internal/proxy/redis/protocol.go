@@ -97,7 +97,7 @@ func (p *protocol) TableChanged() {
 func (p *protocol) configure(cfg *config.Pool) {
 	p.config = cfg
 	p.setUsers()
-	p.failsOver = cfg.Cluster || len(cfg.Sentinels) > 0
+	p.failsOver = cfg.FailsOver()
 	p.barred = []string{""}
 	for _, cmd := range command.All() {
 		p.barred = append(p.barred, p.whyBarred(cmd))
