@@ -29,6 +29,17 @@ func (q *Queue) Append(p *Pool, data []byte) { q.AppendRoomy(p, data, 0) }
 // AppendRoomy is Append for a queue that expects more: any chunk it adds has
 // room for at least roomBytes.
 func (q *Queue) AppendRoomy(p *Pool, data []byte, roomBytes int) {
+	if t := q.tail; t != nil && len(data) <= cap(t.buf)-len(t.buf) {
+		end := len(t.buf)
+		t.buf = t.buf[:end+len(data)]
+		q.size += len(data)
+		copy(t.buf[end:], data)
+		return
+	}
+	q.appendChunks(p, data, roomBytes)
+}
+
+func (q *Queue) appendChunks(p *Pool, data []byte, roomBytes int) {
 	for len(data) > 0 {
 		if q.room() == 0 {
 			q.link(p.get(min(max(len(data), q.size, roomBytes), maxGrowthBytes)))

@@ -31,6 +31,9 @@ func (k *Key) Set(name []byte, hide bool) {
 	}
 }
 
+// Clear makes k stand for no key. It is cheaper than assigning the zero value.
+func (k *Key) Clear() { k.length, k.hidden = 0, false }
+
 // Len is the length of the whole name.
 func (k *Key) Len() int { return int(k.length) }
 

@@ -97,6 +97,8 @@ func (b *Backend) answered(last []byte, isError bool) {
 		r.refused()
 	case r == c.first && r.reply.Len() == 0:
 		c.deliverWhole(last)
+	case r.parent == nil && r.split == nil && r.reply.Len() == 0 && 0 < len(last) && len(last) <= shortReplyBytes:
+		r.shortLen, r.done = uint8(copy(r.short[:], last)), true
 	default:
 		r.AppendReply(last)
 		r.complete()
@@ -130,6 +132,7 @@ func (b *Backend) collect(piece []byte) *Request {
 	standIn := w.newRequest(nil)
 	standIn.backend, standIn.behind = b, r.behind
 	standIn.queuedAt, standIn.bytes, standIn.expect, standIn.skip = r.queuedAt, r.bytes, r.expect, r.skip
+	standIn.tag, standIn.tagged = r.tag, r.tagged
 	if b.sent.first = standIn; b.sent.last == r {
 		b.sent.last = standIn
 	}

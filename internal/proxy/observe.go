@@ -19,6 +19,11 @@ type label struct {
 	key     insight.Key
 }
 
+func (l *label) clear() {
+	l.command, l.oneKey = 0, false
+	l.key.Clear()
+}
+
 // Count names the current request's command, by its index in Protocol.Commands.
 // The last call counts.
 func (c *Client) Count(command int) { c.conn.worker.serving.command = command }

@@ -83,6 +83,10 @@ func (c *Client) deliver() {
 			r.merge()
 			continue
 		}
+		if r.shortLen > 0 {
+			c.deliverWhole(r.short[:r.shortLen])
+			continue
+		}
 		if r.isError {
 			c.CountError(r.reason)
 		}

@@ -14,6 +14,17 @@ import (
 // Two lists can hold it: its client's (or its parent's), and its backend's.
 // Whichever lets go last frees it.
 type Request struct {
+	requestState
+
+	// What follows is not cleared between uses, so that its cache lines are
+	// touched only as far as they are filled.
+	label label
+	// short[:shortLen] is a whole reply that waits for an earlier one, which in a
+	// pipeline most do. It spares them a chunk.
+	short [shortReplyBytes]byte
+}
+
+type requestState struct {
 	client  *Client  // nil once the client has left
 	next    *Request // in the client's order, or among the parent's fragments
 	backend *Backend // set while it is in that backend's queue
@@ -23,8 +34,8 @@ type Request struct {
 	split  *split   // of a request that has fragments
 	kept   *kept    // of one that can be sent again
 
-	// reply collects a reply that cannot go to the client's output yet, because
-	// it is incomplete or an earlier one is missing.
+	// reply collects any other reply that cannot go to the client's output yet,
+	// because it is incomplete or an earlier one is missing.
 	reply buffer.Queue
 
 	queuedAt time.Duration
@@ -32,18 +43,19 @@ type Request struct {
 	slot     int32
 	server   int32
 	skip     int32 // replies to come before its own
+	tag      uint32
 	expect   Expect
 	manner   Manner
 	outcome
+	shortLen uint8
 
+	tagged    bool
 	done      bool
 	erred     bool // the reply is an error among those skipped
 	unrun     bool // no server ran it
 	quiet     bool
 	pushes    bool // it is no request, and only holds messages in their place
 	endsBatch bool // the last of the requests that arrived together
-
-	label label
 }
 
 // An outcome says whether a reply is an error, and whose.
@@ -54,6 +66,9 @@ type outcome struct {
 
 const (
 	requestBytes = int(unsafe.Sizeof(Request{}))
+
+	// shortReplyBytes makes a Request six cache lines long.
+	shortReplyBytes = 148
 
 	// Room for a turn's worth of small messages in one chunk, and so in one write.
 	clientRoomBytes  = 4 << 10
@@ -79,7 +94,8 @@ func (w *Worker) freeRequest(r *Request) {
 		w.releaseKept(r)
 	}
 	w.requests.Charge(-requestBytes)
-	*r = Request{}
+	r.requestState = requestState{}
+	r.label.clear()
 	w.spareRequests.Put(r)
 }
 

@@ -20,15 +20,20 @@ const splitBytes = 72
 // Split begins a request whose reply merger makes from those of its fragments.
 // The caller adds them with [Request.Fragment] and then calls [Request.Seal].
 func (c *Client) Split(merger Merger) *Request {
-	w := c.conn.worker
 	r := c.begin()
 	r.setLabel()
+	r.beginSplit(merger)
+	r.split.waiting = 1
+	return r
+}
+
+func (r *Request) beginSplit(merger Merger) {
+	w := r.client.conn.worker
 	if r.split = w.spareSplits.Get(); r.split == nil {
 		r.split = new(split)
 	}
 	w.requests.Charge(splitBytes)
-	r.split.merger, r.split.waiting = merger, 1
-	return r
+	r.split.merger = merger
 }
 
 // Fragment begins a part of r. Like the result of

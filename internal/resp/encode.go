@@ -72,7 +72,7 @@ func ParseLine(data []byte, kind byte) (value int64, n int) {
 
 // CutBulk splits a whole bulk string off the start of data. Both results borrow from it.
 func CutBulk(data []byte) (text, rest []byte, ok bool) {
-	size, start := header(data, 0, '$')
+	size, start := header(data, '$')
 	if size < 0 || start+size+2 > len(data) {
 		return nil, data, false
 	}

@@ -48,7 +48,7 @@ func (s *ReplyScanner) Scan(data []byte) (n int, done bool, err error) {
 	for n < len(data) {
 		used, ended := 0, false
 		if s.phase == atValue {
-			used = wholeBulk(data[n:])
+			_, used = wholeBulk(data[n:])
 			if ended = used > 0; ended {
 				s.Strings++
 			}
@@ -68,17 +68,6 @@ func (s *ReplyScanner) Scan(data []byte) (n int, done bool, err error) {
 		}
 	}
 	return n, false, nil
-}
-
-// wholeBulk returns the length of the complete bulk string at the start of
-// data, or 0. It is the path of nearly every GET.
-func wholeBulk(data []byte) int {
-	size, start := header(data, 0, '$')
-	end := start + size
-	if size < 0 || end+1 >= len(data) || data[end] != '\r' || data[end+1] != '\n' {
-		return 0
-	}
-	return end + 2
 }
 
 // step consumes as much of data as belongs to the current phase. For an

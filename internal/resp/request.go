@@ -58,10 +58,10 @@ func (r *Request) Reset() {
 // its length, or 0 unless it is complete, not empty, and within limits.
 func (r *Request) Index(data []byte, limits *Limits) int {
 	data = data[:min(len(data), limits.RequestBytes)]
-	count, at := header(data, 0, '*')
+	count, at := header(data, '*')
 	// The shortest argument takes six bytes, so a count that data cannot hold
 	// never sizes the index.
-	if count <= 0 || count > limits.Args || count > len(data)/6 {
+	if count <= 0 || count > limits.Args || uint(count) > uint(len(data))/6 {
 		return 0
 	}
 	if count > cap(r.args) {
@@ -69,34 +69,13 @@ func (r *Request) Index(data []byte, limits *Limits) int {
 	}
 	r.args, r.bodyAt = r.args[:count], uint32(at)
 	for i := range r.args {
-		size, start := header(data, at, '$')
-		end := start + size
-		if size < 0 || size > limits.ArgBytes || end+1 >= len(data) || data[end] != '\r' || data[end+1] != '\n' {
+		size, n := wholeBulk(data[at:])
+		if n == 0 || size > limits.ArgBytes {
 			return 0
 		}
-		r.args[i] = span{uint32(start), uint32(end)}
-		at = end + 2
+		at += n
+		r.args[i] = span{uint32(at - 2 - size), uint32(at - 2)}
 	}
 	r.raw = data[:at:at]
 	return at
-}
-
-// header reads a line of kind and a length of up to nine digits at data[at:],
-// and returns the length and the offset after the line. The length is -1 if
-// anything else is there, leading zeros included: Redis refuses them.
-func header(data []byte, at int, kind byte) (length, next int) {
-	if at+3 >= len(data) || data[at] != kind {
-		return -1, 0
-	}
-	first := at + 1
-	i := first
-	for ; i < len(data) && data[i]-'0' <= 9; i++ {
-		length = length*10 + int(data[i]-'0')
-	}
-	digits := i - first
-	if digits == 0 || digits > 9 || (digits > 1 && data[first] == '0') ||
-		i+1 >= len(data) || data[i] != '\r' || data[i+1] != '\n' {
-		return -1, 0
-	}
-	return length, i + 2
 }

@@ -43,7 +43,7 @@ func (s *session) sendBinary(req *memcache.BinaryRequest) *proxy.Request {
 // writeBinary sends req in its loud form, under an opaque of the proxy's own.
 // Those of clients are often all zero, and could not show that a reply is missing.
 func (p *protocol) writeBinary(r *proxy.Request, req *memcache.BinaryRequest) {
-	p.serial = (p.serial + 1) & proxy.MaxTag
+	p.serial++
 	r.SetTag(p.serial)
 	r.Append(req.AppendHeader(p.line[:0], p.serial))
 	r.Append(req.Body)
