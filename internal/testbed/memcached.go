@@ -13,6 +13,12 @@ const (
 	End    = "END\r\n"
 )
 
+// A version request of the binary protocol, and an answer with an empty version.
+var (
+	binaryVersion      = "\x80\x0b" + strings.Repeat("\x00", 22)
+	binaryVersionReply = "\x81" + binaryVersion[1:]
+)
+
 // Set encodes a memcached set with no flags and no expiry.
 func Set(key, value string) string {
 	return fmt.Sprintf("set %s 0 0 %d\r\n%s\r\n", key, len(value), value)

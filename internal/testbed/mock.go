@@ -28,6 +28,7 @@ var probes = map[string]string{
 	Request("PING"): Pong,
 	"PING\r\n":      Pong,
 	"version\r\n":   "VERSION 1.6.0\r\n",
+	binaryVersion:   binaryVersionReply,
 }
 
 // StartMock listens on a free port of 127.0.0.1 until t ends.

@@ -1,7 +1,6 @@
 package testbed
 
 import (
-	"bufio"
 	"io"
 	"os"
 	"strconv"
@@ -27,6 +26,7 @@ type ServerOptions struct {
 	Addr     Addr
 	Password string // Redis only
 	Durable  bool   // Redis only: acknowledged writes survive Kill
+	Binary   bool   // memcached only: it speaks the binary protocol and no other
 	Args     []string
 	Wrapper  Wrapper
 	TLS      *TLS
@@ -76,9 +76,13 @@ func StartMemcached(t T, o ServerOptions) *Server {
 	if os.Geteuid() == 0 {
 		args = append(args, "-u", "root") // it refuses to guess
 	}
+	ping := "version\r\n"
+	if o.Binary {
+		args, ping = append(args, "-B", "binary"), binaryVersion
+	}
 	args = append(args, o.TLS.memcachedArgs()...)
 	command := Command{Program: "memcached", Args: append(args, o.Args...), Wrapper: o.Wrapper}
-	s := &Server{Addr: addr, command: command, ping: "version\r\n", tls: o.TLS}
+	s := &Server{Addr: addr, command: command, ping: ping, tls: o.TLS}
 	s.start(t)
 	return s
 }
@@ -107,8 +111,9 @@ func (s *Server) serves() bool {
 	if _, err := io.WriteString(conn, s.ping); err != nil {
 		return false
 	}
-	line, err := bufio.NewReader(conn).ReadString('\n')
-	return err == nil && !strings.HasPrefix(line, "-LOADING")
+	reply := make([]byte, 512) // one small write, which loopback keeps whole
+	_, err = conn.Read(reply)
+	return err == nil && !strings.HasPrefix(string(reply), "-LOADING")
 }
 
 // Dial connects straight to the server, and authenticates if it has a password.

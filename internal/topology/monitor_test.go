@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"go.uber.org/goleak"
+
+	"nuthatch/internal/testbed"
 )
 
 func TestMain(m *testing.M) {
@@ -72,6 +74,16 @@ func TestMonitorRestoresAServerOnceItIsReady(t *testing.T) {
 		}
 		log.expect(t, "server up", 1)
 		log.expect(t, "hunter2", 0)
+	}
+}
+
+func TestMonitorRestoresAMemcachedThatSpeaksOneProtocol(t *testing.T) {
+	for _, options := range []testbed.ServerOptions{{Binary: true}, {Args: []string{"-B", "ascii"}}} {
+		p, _ := newPool(t, "server_failure_limit: 1", testbed.StartMemcached(t, options).Addr.String())
+		failNow(p)
+		expectDown(t, p, 0, refused)
+		startMonitor(t, p, nil)
+		waitUntilUp(t, p)
 	}
 }
 

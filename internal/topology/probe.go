@@ -1,11 +1,9 @@
 package topology
 
 import (
-	"bufio"
 	"context"
 	"crypto/tls"
 	"errors"
-	"io"
 	"strings"
 	"time"
 
@@ -32,19 +30,15 @@ var redisNotReady = []string{"LOADING ", "BUSY ", "ERR max number of clients "}
 func probe(ctx context.Context, cfg *config.Pool, addr Addr, secure *tls.Config, replica bool) error {
 	ctx, cancel := context.WithTimeout(ctx, min(max(cfg.Timeout, minProbeTimeout), maxProbeTimeout))
 	defer cancel()
+	if !cfg.Redis {
+		return probeMemcached(ctx, addr, secure)
+	}
 	socket, err := redisconn.Dial(ctx, addr.Network(), addr.String(), secure)
 	if err != nil {
 		return err
 	}
 	defer socket.Close()
-	if cfg.Redis {
-		return probeRedis(ctx, redisconn.New(socket), cfg, replica)
-	}
-	defer context.AfterFunc(ctx, func() { socket.Close() })()
-	if err = probeMemcached(socket); err != nil && ctx.Err() != nil {
-		return ctx.Err()
-	}
-	return err
+	return probeRedis(ctx, redisconn.New(socket), cfg, replica)
 }
 
 func probeRedis(ctx context.Context, conn *redisconn.Conn, cfg *config.Pool, replica bool) error {
@@ -78,20 +72,4 @@ func unlessAlive(err error) error {
 		}
 	}
 	return nil
-}
-
-func probeMemcached(socket io.ReadWriter) error {
-	if _, err := io.WriteString(socket, "version\r\n"); err != nil {
-		return err
-	}
-	line, err := bufio.NewReader(io.LimitReader(socket, maxProbeReplyBytes)).ReadString('\n')
-	switch {
-	case err != nil:
-		return err
-	// A bare ERROR comes from a server that works but has no version command.
-	// One that is full says "ERROR Too many open connections".
-	case strings.HasPrefix(line, "VERSION "), strings.HasPrefix(line, "CLIENT_ERROR "), line == "ERROR\r\n":
-		return nil
-	}
-	return errors.New("the reply is not a version")
 }
