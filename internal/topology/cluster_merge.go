@@ -105,10 +105,12 @@ func (c *cluster) mergeKnown(v *ClusterView, now time.Duration) error {
 	for i := range v.Nodes {
 		if node := &v.Nodes[i]; c.members[node.ID] == nil {
 			m := &member{}
-			m.describe(v, node, true)
+			m.describe(v, node)
 			c.members[node.ID] = m
 		}
 	}
+	// A node that is cut off from most masters thinks that everyone has failed,
+	// and hears of no new address or role. Only its claims can be judged.
 	quorate := v.quorate()
 	if quorate {
 		c.noteAbsences(v, now)
@@ -116,9 +118,10 @@ func (c *cluster) mergeKnown(v *ClusterView, now time.Duration) error {
 	if !c.mergeClaims(v) {
 		return errStale
 	}
-	for i := range v.Nodes {
-		node := &v.Nodes[i]
-		c.members[node.ID].describe(v, node, quorate)
+	if quorate {
+		for i := range v.Nodes {
+			c.members[v.Nodes[i].ID].describe(v, &v.Nodes[i])
+		}
 	}
 	return nil
 }
@@ -168,13 +171,10 @@ func hasCeded(ownEpoch, heldEpoch, otherEpoch uint64) bool {
 	return ownEpoch > heldEpoch || ownEpoch == heldEpoch && otherEpoch == heldEpoch
 }
 
-// describe updates m from its line in v. A node that is cut off from most
-// masters thinks that everyone has failed, so health is taken only if trusted.
-func (m *member) describe(v *ClusterView, node *ClusterNode, trusted bool) {
+// describe updates m from its line in v.
+func (m *member) describe(v *ClusterView, node *ClusterNode) {
 	m.ID, m.Replica, m.MasterID = node.ID, node.Replica, node.MasterID
-	if trusted {
-		m.Failed, m.Suspected = node.Failed || node.Port == 0, node.Suspected
-	}
+	m.Failed, m.Suspected = node.Failed || node.Port == 0, node.Suspected
 	// A node can be wrong about its own address, where its peers are not. The
 	// host stays while the address does, in case nodes differ in their Endpoints.
 	moved := node.IP != m.IP || node.Hostname != m.Hostname || node.Port != m.Port || node.BusPort != m.BusPort

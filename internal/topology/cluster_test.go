@@ -189,6 +189,16 @@ func TestNoOutdatedViewChangesTheTable(t *testing.T) {
 	expectOwner(t, p, 0, "4")
 }
 
+func TestACutOffNodeUndoesNoChangeOfAddressOrMaster(t *testing.T) {
+	p, _ := settledCluster(t, "read_from: replica")
+	tell(t, p, 1, nil, "a", masterA, "b 7 master - 2 5000-9999", masterC, "r 4 slave b 2")
+	p.ReplicaChecked(p.Table().Find(0, []byte("127.0.0.1:4")), true, 2)
+	tell(t, p, 3, nil, "c", "a 1 master,fail? - 1 0-4999", "b 2 master,fail? - 2 5000-9999", masterC, "r 4 slave,fail? a 1")
+	expectOwner(t, p, 5000, "7")
+	table := p.Table()
+	expectServers(t, p, "readers", table.Routes[table.Shards[1]].Readers, "4")
+}
+
 func TestMigratedSlotsDoNotFlipBack(t *testing.T) {
 	p, _ := settledCluster(t, "")
 	moved := []string{"a 1 master - 1 1-4999", "b 2 master - 4 0 5000-9999", masterC}
