@@ -3,6 +3,7 @@ package topology
 import (
 	"context"
 	"fmt"
+	"math"
 	"net/netip"
 	"slices"
 	"strings"
@@ -174,6 +175,28 @@ func TestRealSentinelsAreFollowedThroughTheirOwnLoss(t *testing.T) {
 	}
 	log.expect(t, "master switched", 1)
 	log.expect(t, "hunter", 0)
+}
+
+func TestALateAnswerFromAReplacedSentinelIsIgnored(t *testing.T) {
+	old := testbed.StartMock(t)
+	p, _ := newPool(t, fmt.Sprintf("redis: true, sentinels: [%s]", old.Addr), "127.0.0.1:1")
+	cfg := p.Config()
+	poller := &sentinelPoller{pool: p, sentinels: cfg.Sentinels, target: sentinelTarget(cfg, locate(cfg.Sentinels[0])), nextPeerAt: math.MaxInt64}
+	defer poller.link.close()
+	polled := make(chan error, 1)
+	go func() {
+		_, err := poller.poll(t.Context(), cfg)
+		polled <- err
+	}()
+	c := old.Expect(testbed.Request("SENTINEL", "master", "a"))
+	p.ReconfigureAt(parsePool(t, sentinelSettings, "127.0.0.1:1"), nil, 1)
+	c.Send(testbed.Request("ip", "127.0.0.1", "port", "5", "config-epoch", "9"))
+	c.Expect(testbed.Request("SENTINEL", "get-master-addr-by-name", "a"))
+	c.Send(testbed.Request("127.0.0.1", "5"))
+	testbed.Check(t, <-polled)
+
+	report(p, 2, "new", 6, 0)
+	expectAddrs(t, p, 0, "[127.0.0.1:6]")
 }
 
 func TestHintIsUsedWithoutSentinelsAndProbedForItsRole(t *testing.T) {

@@ -31,6 +31,8 @@ type MasterReport struct {
 	Epoch    uint64 // the master's config-epoch
 	Troubled bool   // it is down or being failed over
 	Replicas []ReplicaReport
+
+	askedUnder []config.Server // the pool's sentinels when this one was enlisted; nil: the current ones
 }
 
 // A ReplicaReport is what a sentinel says about a replica.
@@ -90,6 +92,9 @@ func (p *Pool) UseHints(cfg *config.Pool) {
 func (p *Pool) SetMaster(report MasterReport, now time.Duration) {
 	p.mu.Lock()
 	defer p.unlock()
+	if report.askedUnder != nil && !slices.Equal(report.askedUnder, p.cfg.Sentinels) {
+		return // it would bring back an epoch that forgetEpochs dropped
+	}
 	i := slices.IndexFunc(p.masters, func(s *server) bool { return s.route.Name == report.Name })
 	if i < 0 {
 		return

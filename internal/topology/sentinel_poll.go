@@ -13,6 +13,7 @@ import (
 // A sentinelPoller puts the questions to one sentinel.
 type sentinelPoller struct {
 	pool       *Pool
+	sentinels  []config.Server // the configured ones when this one was enlisted
 	target     target
 	link       link
 	nextPeerAt time.Duration
@@ -33,7 +34,7 @@ func (p *sentinelPoller) poll(ctx context.Context, cfg *config.Pool) (peers []lo
 					return err
 				}
 			}
-			report.Sentinel = p.target.at.String()
+			report.Sentinel, report.askedUnder = p.target.at.String(), p.sentinels
 			p.pool.SetMaster(report, Now())
 			if wantPeers {
 				peers, err = appendPeers(ctx, conn, peers, line.Name)

@@ -68,7 +68,7 @@ func (f *sentinelFollower) pollAll(ctx context.Context, cfg *config.Pool) {
 		if s.cancel == nil {
 			s.cancel = f.spawn(ctx, func(ctx context.Context) {
 				f.running.Go(func() { f.listen(ctx, s) })
-				f.pollWhenAsked(ctx, s)
+				f.pollWhenAsked(ctx, s, cfg.Sentinels)
 			})
 		}
 		s.poll.raise()
@@ -85,8 +85,8 @@ func (f *sentinelFollower) enlist(at location, learnt bool) {
 	}
 }
 
-func (f *sentinelFollower) pollWhenAsked(ctx context.Context, s *sentinel) {
-	p := &sentinelPoller{pool: f.pool, target: s.target, link: link{resolver: f.resolver}}
+func (f *sentinelFollower) pollWhenAsked(ctx context.Context, s *sentinel, configured []config.Server) {
+	p := &sentinelPoller{pool: f.pool, sentinels: configured, target: s.target, link: link{resolver: f.resolver}}
 	defer p.link.close()
 	failing := false
 	for {
