@@ -9,7 +9,6 @@ import (
 	"crypto/tls"
 	"fmt"
 	"net"
-	"strings"
 
 	"nuthatch/internal/respvalue"
 )
@@ -54,22 +53,6 @@ func New(socket net.Conn) *Conn {
 
 // Close closes the connection. Any goroutine may call it.
 func (c *Conn) Close() { c.socket.Close() }
-
-// A Refusal is an error reply. The connection is still good.
-type Refusal struct {
-	Command string
-	// Reply may repeat the command's arguments, a password included. Error
-	// therefore shows only its code.
-	Reply string
-}
-
-func (r *Refusal) Error() string {
-	code, _, _ := strings.Cut(r.Reply, " ")
-	if len(code) > len("CLUSTERDOWN") || strings.Trim(code, "ABCDEFGHIJKLMNOPQRSTUVWXYZ") != "" {
-		code = "an error"
-	}
-	return fmt.Sprintf("%s was refused with %s", r.Command, code)
-}
 
 // Auth authenticates, as the default user if user is empty. It sends nothing if
 // password is empty.

@@ -37,6 +37,19 @@ func TestRefusalsLeaveTheConnectionGoodAndHideThePassword(t *testing.T) {
 	}
 }
 
+func TestRefusalsAreToldApart(t *testing.T) {
+	c := connect(t, testbed.ServerOptions{})
+	if err := c.Auth(t.Context(), "", "a"); !NeedsNoPassword(err) || NotACluster(err) {
+		t.Errorf("a password for an open server gave %#v", err)
+	}
+	if _, err := c.Do(t.Context(), "CLUSTER", "NODES"); !NotACluster(err) || NeedsNoPassword(err) {
+		t.Errorf("CLUSTER NODES on a plain server gave %#v", err)
+	}
+	if !NeedsNoPassword(&Refusal{Command: "AUTH", Reply: "ERR Client sent AUTH, but no password is set"}) {
+		t.Error("the wording of Redis 5 is not known")
+	}
+}
+
 func TestContextEndsAWait(t *testing.T) {
 	c := connect(t, testbed.ServerOptions{})
 	ctx, cancel := context.WithTimeout(t.Context(), 20*time.Millisecond)

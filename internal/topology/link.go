@@ -6,7 +6,6 @@ import (
 	"errors"
 	"net/netip"
 	"slices"
-	"strings"
 	"time"
 
 	"nuthatch/internal/config"
@@ -71,7 +70,8 @@ func (t target) dialAddr(ctx context.Context, addr Addr, shares int) (*redisconn
 		return nil, err
 	}
 	conn := redisconn.New(socket)
-	if err := conn.Auth(ctx, t.user, string(t.password)); err != nil && !needsNoPassword(err) {
+	// A pool may use redis_auth for its clients alone.
+	if err := conn.Auth(ctx, t.user, string(t.password)); err != nil && !redisconn.NeedsNoPassword(err) {
 		conn.Close()
 		return nil, err
 	}
@@ -87,19 +87,6 @@ func (t target) resolve(ctx context.Context, resolver Resolver) ([]Addr, error) 
 	}
 	ips, err := resolver.LookupNetIP(ctx, "ip", t.at.host)
 	return updateAddrs(nil, ips, t.at.port), err
-}
-
-// needsNoPassword reports whether AUTH failed only because the server is open
-// to all. A pool may use redis_auth for its clients alone.
-func needsNoPassword(err error) bool {
-	refusal, refused := errors.AsType[*redisconn.Refusal](err)
-	return refused && (strings.Contains(refusal.Reply, "without any password configured") ||
-		strings.Contains(refusal.Reply, "no password is set"))
-}
-
-func isRefusal(err error) bool {
-	_, refused := errors.AsType[*redisconn.Refusal](err)
-	return refused
 }
 
 // A link keeps a connection between uses. It belongs to one goroutine at a time.
@@ -130,7 +117,7 @@ func (l *link) use(ctx context.Context, t target, timeout time.Duration, talk fu
 
 func (l *link) try(ctx context.Context, talk func(context.Context, *redisconn.Conn) error) error {
 	err := talk(ctx, l.conn)
-	if err != nil && !isRefusal(err) {
+	if err != nil && !redisconn.IsRefusal(err) {
 		l.close()
 	}
 	return err

@@ -79,7 +79,7 @@ func readMaster(ctx context.Context, conn *redisconn.Conn, name string) (report 
 
 func readReplicas(ctx context.Context, conn *redisconn.Conn, master MasterReport) ([]ReplicaReport, error) {
 	list, err := conn.Do(ctx, "SENTINEL", "replicas", master.Name)
-	if isRefusal(err) {
+	if redisconn.IsRefusal(err) {
 		list, err = askOptional(ctx, conn, "SENTINEL", "slaves", master.Name) // before Redis 5
 	}
 	var replicas []ReplicaReport
@@ -110,7 +110,7 @@ func appendPeers(ctx context.Context, conn *redisconn.Conn, peers []location, na
 // askOptional takes a refusal for an empty reply.
 func askOptional(ctx context.Context, conn *redisconn.Conn, args ...string) (respvalue.Value, error) {
 	reply, err := conn.Do(ctx, args...)
-	if isRefusal(err) {
+	if redisconn.IsRefusal(err) {
 		return respvalue.Value{}, nil
 	}
 	return reply, err

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -149,7 +148,7 @@ func (f *clusterFollower) ask(ctx context.Context, n *nodeLink, to target) error
 	if err == nil || ctx.Err() != nil {
 		return err
 	}
-	if refusal, ok := errors.AsType[*redisconn.Refusal](err); ok && strings.Contains(refusal.Reply, "cluster support disabled") {
+	if redisconn.NotACluster(err) {
 		err = errors.New("the server has cluster support disabled")
 	}
 	f.pool.log().Debug("cluster node gave no current view", "address", n.at.String(), "error", err)

@@ -137,7 +137,7 @@ func (f *factFinder) readInfo(ctx context.Context, table *Table) []*source {
 
 func (s *source) readInfo(ctx context.Context, conn *redisconn.Conn) error {
 	reply, err := conn.Do(ctx, "INFO")
-	s.alive = err == nil || isRefusal(err)
+	s.alive = err == nil || redisconn.IsRefusal(err)
 	if err == nil {
 		s.info = parseInfo(reply.Text)
 	}
@@ -169,7 +169,7 @@ func compareVersions(a, b string) int {
 // askOne goes on to the next source only after a refusal, which costs no time.
 func askOne(ctx context.Context, sources []*source, timeout time.Duration, talk func(context.Context, *redisconn.Conn) error) {
 	for _, s := range sources[:min(len(sources), maxFactSources)] {
-		if !isRefusal(s.link.use(ctx, s.target, timeout, talk)) {
+		if !redisconn.IsRefusal(s.link.use(ctx, s.target, timeout, talk)) {
 			return
 		}
 	}

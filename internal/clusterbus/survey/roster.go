@@ -177,9 +177,9 @@ func explain(err error) error {
 		return fmt.Errorf("%w: it has reached maxclients", errBusy)
 	case strings.HasPrefix(refusal.Reply, "NOAUTH"):
 		return errors.New("it needs a password: set REDISCLI_AUTH or give --auth-file")
-	case strings.Contains(refusal.Reply, "cluster support disabled"):
+	case redisconn.NotACluster(err):
 		return errors.New("the server is not in cluster mode")
-	case refusal.Command == "AUTH" && strings.Contains(refusal.Reply, "without any password configured"):
+	case redisconn.NeedsNoPassword(err):
 		return errors.New("a password was given, but the server has none")
 	}
 	return err
