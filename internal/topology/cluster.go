@@ -144,27 +144,27 @@ type clusterSummary struct{ masters, replicas, failedMasters, failedOthers, unow
 
 func (p *Pool) noteCluster() {
 	c := p.cluster
-	now := clusterSummary{masters: c.shardCount, unownedSlots: c.unowned}
+	summary := clusterSummary{masters: c.shardCount, unownedSlots: c.unowned}
 	for _, m := range c.members {
 		switch {
 		case m.Failed && m.firstSlot >= 0:
-			now.failedMasters++
+			summary.failedMasters++
 		case m.Failed:
-			now.failedOthers++
+			summary.failedOthers++
 		case m.Replica && m.firstSlot < 0:
-			now.replicas++
+			summary.replicas++
 		}
 	}
-	if now == c.logged {
+	if summary == c.logged {
 		return
 	}
-	c.logged = now
+	c.logged = summary
 	level, message := slog.LevelInfo, "cluster ok"
-	if now.failedMasters > 0 || now.unownedSlots > 0 {
+	if summary.failedMasters > 0 || summary.unownedSlots > 0 {
 		level, message = slog.LevelWarn, "cluster degraded"
 	}
-	p.note(level, message, "masters", now.masters, "replicas", now.replicas,
-		"failed_masters", now.failedMasters, "other_failed_nodes", now.failedOthers, "unowned_slots", now.unownedSlots)
+	p.note(level, message, "masters", summary.masters, "replicas", summary.replicas,
+		"failed_masters", summary.failedMasters, "other_failed_nodes", summary.failedOthers, "unowned_slots", summary.unownedSlots)
 }
 
 // A ClusterPeer is a node whose address is known.

@@ -107,12 +107,8 @@ e 127.0.0.1:7004@17004 handshake - 0 0 0 connected
 	if err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v\nwant %+v", got, err, want)
 	}
-	const start = "a h:1 master - 0 0 1 connected "
-	for _, bad := range []string{"a b", start + "16384", start + "-1", start + "5-4", start + "1--2", start + "x",
-		"a 7000 master - 0 0 1 connected", "a h:65536 master - 0 0 1 connected", "a h:1 master - 0 0 x connected"} {
-		if _, err := ParseClusterNodes(bad); err == nil {
-			t.Errorf("%q was accepted", bad)
-		}
+	if _, err := ParseClusterNodes("\na b"); err == nil || !strings.HasPrefix(err.Error(), "line 2 of CLUSTER NODES: ") {
+		t.Errorf("a bad second line gave %v", err)
 	}
 }
 

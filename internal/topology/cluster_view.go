@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strconv"
 	"strings"
 
 	"nuthatch/internal/clusternodes"
@@ -67,25 +66,6 @@ func ParseClusterNodes(text string) ([]ClusterNode, error) {
 		nodes = append(nodes, node)
 	}
 	return nodes, nil
-}
-
-// hasFlag reports whether a list with commas holds any of wanted.
-func hasFlag(list string, wanted ...string) bool {
-	for flag := range strings.SplitSeq(list, ",") {
-		if slices.Contains(wanted, flag) {
-			return true
-		}
-	}
-	return false
-}
-
-// parsePort returns 0 for anything but a port.
-func parsePort(text string) uint16 {
-	port, err := strconv.ParseUint(text, 10, 16)
-	if err != nil {
-		return 0
-	}
-	return uint16(port)
 }
 
 // preferredEndpoints works out the cluster's preference from a reply to CLUSTER SHARDS.

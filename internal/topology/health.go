@@ -173,7 +173,7 @@ func (p *Pool) ProbeSucceeded(server int, addr Addr, now time.Duration) {
 	if !s.wantsProbe() || i < 0 {
 		return
 	}
-	s.route.Addrs = slices.Concat(addrs[i:i+1], addrs[:i], addrs[i+1:])
+	s.route.Addrs = withFirst(addrs, i)
 	s.returnedAt = now
 	wasEjected := s.ejected
 	s.putInUse()

@@ -3,7 +3,6 @@ package topology
 import (
 	"context"
 	"crypto/tls"
-	"errors"
 	"net/netip"
 	"slices"
 	"time"
@@ -47,7 +46,7 @@ func (t target) dial(ctx context.Context, resolver Resolver) (*redisconn.Conn, e
 	if err != nil {
 		return nil, err
 	}
-	err = errors.New("the name has no address")
+	err = errNoAddress
 	for i, addr := range addrs {
 		var conn *redisconn.Conn
 		if conn, err = t.dialAddr(ctx, addr, len(addrs)-i); err == nil {

@@ -63,7 +63,7 @@ func (m *Monitor) Add(pools ...*Pool) {
 	}
 }
 
-// Reconfigure is pool.Reconfigure, after up to two seconds of looking up the
+// Reconfigure is pool.ReconfigureAt, after up to two seconds of looking up the
 // host names that are new in cfg, so that their servers have addresses from
 // the first request.
 func (m *Monitor) Reconfigure(pool *Pool, cfg *config.Pool) {

@@ -19,6 +19,8 @@ const (
 	maxLookupRetry = 3 * time.Second
 )
 
+var errNoAddress = errors.New("the name has no address")
+
 // A name is a host name that one or more of a pool's servers use. Pool.mu guards it.
 type name struct {
 	servers    []*server
@@ -93,7 +95,7 @@ func (p *Pool) LookupDue(host string) time.Duration {
 // moves, and the same addresses in another order change nothing.
 func (p *Pool) Resolved(host string, ips []netip.Addr, now time.Duration) {
 	if len(ips) == 0 {
-		p.LookupFailed(host, errors.New("the name has no address"), now)
+		p.LookupFailed(host, errNoAddress, now)
 		return
 	}
 	p.mu.Lock()

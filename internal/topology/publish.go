@@ -53,9 +53,12 @@ func (p *Pool) listMasters() (shards, masters []int) {
 	}
 	// Each holds every key, so any one that works will do.
 	first := max(slices.IndexFunc(masters, func(i int) bool { return p.servers[i].route.Down == "" }), 0)
-	masters = slices.Concat(masters[first:first+1], masters[:first], masters[first+1:])
+	masters = withFirst(masters, first)
 	return masters[:1:1], masters
 }
+
+// withFirst returns a copy of list in which element i has moved to the front.
+func withFirst[T any](list []T, i int) []T { return slices.Concat(list[i:i+1], list[:i], list[i+1:]) }
 
 // placeLines places the keys on the configured servers that are not ejected.
 func (p *Pool) placeLines() {

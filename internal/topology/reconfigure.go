@@ -8,17 +8,13 @@ import (
 	"nuthatch/internal/config"
 )
 
-// Reconfigure replaces the configuration with cfg, which has the same protocol
+// ReconfigureAt replaces the configuration with cfg, which has the same protocol
 // and is static, cluster or Sentinel as before. A server that keeps its name
 // keeps its index, and its health and addresses too unless it has moved. A
 // Monitor that watches the pool follows.
 //
-// A server on a new host name has no address until the name is looked up.
-// Monitor.Reconfigure avoids that gap.
-func (p *Pool) Reconfigure(cfg *config.Pool) { p.ReconfigureAt(cfg, nil, Now()) }
-
-// ReconfigureAt is Reconfigure with the time given, and with the addresses of
-// any new host names that were looked up beforehand.
+// A server on a new host name has no address until the name is looked up, unless
+// it is in resolved. Monitor.Reconfigure fills that in.
 func (p *Pool) ReconfigureAt(cfg *config.Pool, resolved map[string][]netip.Addr, now time.Duration) {
 	p.mu.Lock()
 	defer p.unlock()

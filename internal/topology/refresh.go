@@ -37,7 +37,7 @@ func (p *Pool) Refresh() {
 func (p *Pool) RefreshDue() (at time.Duration, wanted bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	wanted = p.cluster != nil || p.cfg.HasSentinels()
+	wanted = p.cfg.FailsOver()
 	if !p.refresh.begun {
 		return 0, wanted
 	}
@@ -76,18 +76,4 @@ func (p *Pool) RefreshBegan(now time.Duration) {
 	if p.refreshAsked.Swap(false) {
 		p.refresh.eagerUntil = now + eagerFor
 	}
-}
-
-// A dispute times an unbroken run of reports that contradict what the pool believes.
-type dispute struct {
-	open  bool
-	since time.Duration
-}
-
-// prolong adds a report to the run, and returns how long it has lasted.
-func (d *dispute) prolong(now time.Duration) time.Duration {
-	if !d.open {
-		*d = dispute{true, now}
-	}
-	return now - d.since
 }

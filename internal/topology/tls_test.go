@@ -104,7 +104,7 @@ func TestSentinelsFollowAReloadedAuthority(t *testing.T) {
 	p, log := watchedPool(t, settings+tlsSettings(mutualTLS(t)), hint)
 	awaitLog(t, log, "unknown authority")
 
-	p.Reconfigure(parsePool(t, "redis: true, "+settings+tlsSettings(secure), hint))
+	p.ReconfigureAt(parsePool(t, "redis: true, "+settings+tlsSettings(secure), hint), nil, Now())
 	testbed.Eventually(t, "the master", func() bool { return isAt(p.Table(), 0, group.Servers[0]) })
 	awaitReaders(t, p, group.Servers[1])
 }

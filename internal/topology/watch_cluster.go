@@ -170,7 +170,7 @@ func (n *nodeLink) readView(ctx context.Context, conn *redisconn.Conn, view *Clu
 	}
 	view.Endpoints = n.endpoints
 	view.Nodes, err = ParseClusterNodes(reply.Text)
-	if !slices.ContainsFunc(view.Nodes, func(n ClusterNode) bool { return len(n.Slots) > 0 }) {
+	if view.slotCount() == 0 {
 		n.endpointsOf = nil // a cluster that is still being formed may not have shown its choice
 	}
 	return err

@@ -133,10 +133,3 @@ func (f *sentinelFollower) record(s *sentinel, cfg *config.Pool, peers []locatio
 		return other == nil || other.tried != cfg
 	})
 }
-
-func pause(ctx context.Context, length time.Duration) {
-	select {
-	case <-time.After(length):
-	case <-ctx.Done():
-	}
-}

@@ -2,7 +2,9 @@ package topology
 
 import (
 	"context"
+	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"nuthatch/internal/config"
@@ -122,4 +124,23 @@ func parseLocation(host, port respvalue.Value) location {
 		return at
 	}
 	return location{}
+}
+
+// hasFlag reports whether a list with commas holds any of wanted.
+func hasFlag(list string, wanted ...string) bool {
+	for flag := range strings.SplitSeq(list, ",") {
+		if slices.Contains(wanted, flag) {
+			return true
+		}
+	}
+	return false
+}
+
+// parsePort returns 0 for anything but a port.
+func parsePort(text string) uint16 {
+	port, err := strconv.ParseUint(text, 10, 16)
+	if err != nil {
+		return 0
+	}
+	return uint16(port)
 }
