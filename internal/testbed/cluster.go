@@ -88,15 +88,6 @@ func (c *Cluster) For(t T) *Cluster {
 	return lent
 }
 
-// replicationArgs make a replica start to copy at once and with no file.
-func replicationArgs(password string) []string {
-	args := []string{"--repl-diskless-sync", "yes", "--repl-diskless-sync-delay", "0", "--repl-ping-replica-period", "1"}
-	if password != "" {
-		args = append(args, "--masterauth", password)
-	}
-	return args
-}
-
 func (c *Cluster) startNode() *ClusterNode {
 	c.t.Helper()
 	addr, bus := TCP(c.t), TCP(c.t).Port
@@ -182,81 +173,6 @@ func (c *Cluster) AwaitOK() {
 	}
 }
 
-// Slot returns the slot of key, as a node computes it.
-func (c *Cluster) Slot(key string) int {
-	c.t.Helper()
-	slot, err := strconv.Atoi(c.running()[0].must("CLUSTER", "KEYSLOT", key).Text)
-	Check(c.t, err)
-	return slot
-}
-
-// Owner returns the master of slot in the view of the first running node, or nil.
-func (c *Cluster) Owner(slot int) *ClusterNode {
-	c.t.Helper()
-	for _, run := range c.running()[0].must("CLUSTER", "SLOTS").Items {
-		first, _ := strconv.Atoi(run.Items[0].Text)
-		last, _ := strconv.Atoi(run.Items[1].Text)
-		for _, n := range c.Nodes {
-			if first <= slot && slot <= last && n.ID == run.Items[2].Items[2].Text {
-				return n
-			}
-		}
-	}
-	return nil
-}
-
-// A Migration is a slot on its way from one master to another.
-type Migration struct {
-	cluster  *Cluster
-	slot     string
-	from, to *ClusterNode
-}
-
-// BeginMigration opens a migration, in which from answers ASK for keys it lacks.
-func (c *Cluster) BeginMigration(slot int, from, to *ClusterNode) *Migration {
-	c.t.Helper()
-	m := &Migration{cluster: c, slot: strconv.Itoa(slot), from: from, to: to}
-	to.must("CLUSTER", "SETSLOT", m.slot, "IMPORTING", from.ID)
-	from.must("CLUSTER", "SETSLOT", m.slot, "MIGRATING", to.ID)
-	return m
-}
-
-// Move moves the given keys of the slot.
-func (m *Migration) Move(keys ...string) {
-	m.cluster.t.Helper()
-	args := []string{"MIGRATE", m.to.Addr.Host, strconv.Itoa(m.to.Addr.Port), "", "0", strconv.FormatInt(Patience.Milliseconds(), 10)}
-	if m.to.password != "" {
-		args = append(args, "AUTH", m.to.password)
-	}
-	m.from.must(slices.Concat(args, []string{"KEYS"}, keys)...)
-}
-
-// Finish moves the remaining keys and hands the slot over.
-func (m *Migration) Finish() {
-	m.cluster.t.Helper()
-	for {
-		var keys []string
-		for _, key := range m.from.must("CLUSTER", "GETKEYSINSLOT", m.slot, "100").Items {
-			keys = append(keys, key.Text)
-		}
-		if len(keys) == 0 {
-			break
-		}
-		m.Move(keys...)
-	}
-	m.to.must("CLUSTER", "SETSLOT", m.slot, "NODE", m.to.ID)
-	// A master that hears of losing its last slot has already become a replica.
-	if reply := m.from.Do("CLUSTER", "SETSLOT", m.slot, "NODE", m.to.ID); reply != OK && m.from.Role() == "master" {
-		m.cluster.t.Fatalf("handing over slot %s: %s", m.slot, reply)
-	}
-}
-
-// Migrate moves a slot and its keys.
-func (c *Cluster) Migrate(slot int, from, to *ClusterNode) {
-	c.t.Helper()
-	c.BeginMigration(slot, from, to).Finish()
-}
-
 // Failover makes replica take over from its working master, with no write lost,
 // and waits until every running node knows. For a crash, Kill the master.
 func (c *Cluster) Failover(replica *ClusterNode) {
@@ -280,29 +196,4 @@ func (c *Cluster) Failover(replica *ClusterNode) {
 func (c *Cluster) AwaitMaster(n *ClusterNode) {
 	c.t.Helper()
 	c.awaitViews("a promotion", func(view string) bool { return strings.Contains(nodeLine(view, n.ID), "master") })
-}
-
-// must runs a Redis command that has to succeed.
-func (s *Server) must(args ...string) Value {
-	s.t.Helper()
-	c := s.Dial()
-	defer c.Close()
-	c.Send(Request(args...))
-	reply := c.Value()
-	if reply.Type == '-' {
-		s.t.Fatalf("%s on %s: %s", Brief(strings.Join(args, " ")), s.Addr, reply.Text)
-	}
-	return reply
-}
-
-// Role returns "master", "slave" or "sentinel".
-func (s *Server) Role() string {
-	s.t.Helper()
-	return s.must("ROLE").Items[0].Text
-}
-
-// AwaitSync waits until the server is a replica with a working link to its master.
-func (s *Server) AwaitSync() {
-	s.t.Helper()
-	Eventually(s.t, "a replica to be in sync", func() bool { return strings.Contains(s.Do("INFO", "replication"), "master_link_status:up") })
 }

@@ -10,55 +10,6 @@ import (
 	"time"
 )
 
-// A Tag is a hash tag, with its braces, and the slot of the keys that have it.
-type Tag struct {
-	Text string
-	Slot int
-}
-
-// Tags returns tags that begin with prefix, in count different slots of owner.
-func (c *Cluster) Tags(prefix string, owner *ClusterNode, count int) []Tag {
-	c.t.Helper()
-	free := owner.slots()
-	if len(free) < count {
-		c.t.Fatalf("%s has %d slots, want %d", owner.Addr, len(free), count)
-	}
-	conn := owner.Dial()
-	defer conn.Close()
-	var tags []Tag
-	for n := 0; len(tags) < count; n++ {
-		text := "{" + prefix + strconv.Itoa(n) + "}"
-		conn.Send(Request("CLUSTER", "KEYSLOT", text))
-		if slot, _ := strconv.Atoi(conn.Value().Text); free[slot] {
-			delete(free, slot)
-			tags = append(tags, Tag{text, slot})
-		}
-	}
-	return tags
-}
-
-func (n *ClusterNode) slots() map[int]bool {
-	n.t.Helper()
-	slots := map[int]bool{}
-	for _, run := range n.must("CLUSTER", "SLOTS").Items {
-		first, _ := strconv.Atoi(run.Items[0].Text)
-		last, _ := strconv.Atoi(run.Items[1].Text)
-		for slot := first; slot <= last && run.Items[2].Items[2].Text == n.ID; slot++ {
-			slots[slot] = true
-		}
-	}
-	return slots
-}
-
-// Errors returns how many error replies with that code the server has sent.
-func (s *Server) Errors(code string) int {
-	s.t.Helper()
-	_, rest, _ := strings.Cut(s.Do("INFO", "errorstats"), "errorstat_"+code+":count=")
-	digits, _, _ := strings.Cut(rest, "\r")
-	count, _ := strconv.Atoi(digits)
-	return count
-}
-
 // An OrderedLoad is clients that pipeline commands on keys of their own, and
 // know every reply in advance. A command that is lost, doubled or overtaken
 // changes a reply.

@@ -24,11 +24,6 @@ type Command struct {
 // program, which therefore keeps the process id.
 type Wrapper []string
 
-// OnCPU confines a process to one CPU. It needs Linux's taskset.
-func OnCPU(cpu int) Wrapper {
-	return Wrapper{"taskset", "-c", strconv.Itoa(cpu)}
-}
-
 // WithOpenFiles sets both the soft and the hard limit on open files.
 func WithOpenFiles(limit int) Wrapper {
 	return Wrapper{"/bin/sh", "-c", "ulimit -n " + strconv.Itoa(limit) + ` && exec "$@"`, "sh"}

@@ -127,25 +127,3 @@ func (s *Server) Dial() *Conn {
 	}
 	return c
 }
-
-// Do runs one Redis command on a connection of its own.
-func (s *Server) Do(args ...string) string {
-	s.t.Helper()
-	c := s.Dial()
-	defer c.Close()
-	return c.Do(args...)
-}
-
-// Info returns a number from Redis's INFO, or 0 if it is not listed. The field
-// "cmdstat_NAME" gives the calls of that command.
-func (s *Server) Info(field string) int {
-	s.t.Helper()
-	_, rest, found := strings.Cut(s.Do("INFO", "everything"), "\n"+field+":")
-	if !found {
-		return 0
-	}
-	rest = strings.TrimPrefix(rest, "calls=")
-	n, err := strconv.Atoi(rest[:strings.IndexAny(rest, ",\r")])
-	Check(s.t, err)
-	return n
-}
