@@ -107,6 +107,23 @@ func (c *Command) Among(names []string) bool {
 // subcommand. The subcommand's arity and route then apply instead of c's.
 func (c *Command) HasSubcommands() bool { return len(c.subcommands) > 0 }
 
+// Resolve returns the subcommand of c that args name, or nil if c lacks it. It
+// returns c if that is nil or has no subcommands, or if args name none. It is
+// small enough to be inlined, so that a plain command pays for no call.
+func (c *Command) Resolve(args Args) *Command {
+	if c == nil || len(c.subcommands) == 0 {
+		return c
+	}
+	return c.namedBy(args)
+}
+
+func (c *Command) namedBy(args Args) *Command {
+	if args.Len() < 2 {
+		return c
+	}
+	return c.Subcommand(args.Arg(1))
+}
+
 // Subcommand finds a subcommand by its own name ("id") in any letter case, or
 // returns nil. It borrows name.
 func (c *Command) Subcommand(name []byte) *Command {

@@ -16,18 +16,15 @@ func appendLine(dst []byte, kind byte, n int64) []byte {
 // AppendArray appends the header of an array of n values.
 func AppendArray(dst []byte, n int) []byte { return appendLine(dst, '*', int64(n)) }
 
-// AppendHeader appends the header of an aggregate of any kind, such as '%' or '>'.
+// AppendHeader appends the header of a string or an aggregate of any kind, such as '=' or '%'.
 func AppendHeader(dst []byte, kind byte, n int) []byte { return appendLine(dst, kind, int64(n)) }
 
 // AppendInteger appends an integer.
 func AppendInteger(dst []byte, n int64) []byte { return appendLine(dst, ':', n) }
 
-// AppendBulkHeader appends the line that precedes a bulk string of size bytes.
-func AppendBulkHeader(dst []byte, size int) []byte { return appendLine(dst, '$', int64(size)) }
-
 // AppendBulk appends a bulk string.
 func AppendBulk[T ~string | ~[]byte](dst []byte, text T) []byte {
-	return append(append(AppendBulkHeader(dst, len(text)), text...), '\r', '\n')
+	return append(append(AppendHeader(dst, '$', len(text)), text...), '\r', '\n')
 }
 
 // AppendCommand appends a request.

@@ -11,7 +11,7 @@ func TestEncodersAppend(t *testing.T) {
 	for want, got := range map[string][]byte{
 		"*12\r\n":                       AppendArray(start(), 12),
 		":-9223372036854775808\r\n":     AppendInteger(start(), math.MinInt64),
-		"$7\r\n":                        AppendBulkHeader(start(), 7),
+		"$7\r\n":                        AppendHeader(start(), '$', 7),
 		"$0\r\n\r\n":                    AppendBulk(start(), ""),
 		"$2\r\n\r\n\r\n":                AppendBulk(start(), []byte("\r\n")),
 		"*2\r\n$1\r\na\r\n$2\r\nbc\r\n": AppendCommand(start(), "a", "bc"),

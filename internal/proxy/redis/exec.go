@@ -186,7 +186,7 @@ func (s *session) sendParts() {
 		if s.cachingPrefix() != nil {
 			to.Skip++
 		}
-		if s.failsOver && (!tx.watches || i > 0) {
+		if s.config.FailsOver() && (!tx.watches || i > 0) {
 			to.Manner = proxy.Keep
 		}
 		if tx.blocks {

@@ -10,7 +10,7 @@ import (
 
 // forward sends req to one server as it is. several says that it has more than one key.
 func (s *session) forward(cmd *command.Command, place proxy.Place, req *resp.Request, several bool) {
-	if !s.failsOver && s.tracking == nil && cmd.Flags&command.Script == 0 {
+	if !s.config.FailsOver() && s.tracking == nil && cmd.Flags&command.Script == 0 {
 		s.client.Send(proxy.Dest{Place: place, Expect: expectOf(cmd)}).Append(req.Bytes())
 		return
 	}
@@ -35,7 +35,7 @@ func (s *session) dest(cmd *command.Command, place proxy.Place) proxy.Dest {
 	if s.cachingPrefix() != nil {
 		to.Skip = 1
 	}
-	if s.failsOver {
+	if s.config.FailsOver() {
 		to.Manner = proxy.Keep
 		if cmd.Flags&command.ReadOnly != 0 {
 			to.Manner |= proxy.ReadOnly

@@ -1,7 +1,6 @@
 package redis
 
 import (
-	"bytes"
 	"maps"
 	"slices"
 
@@ -125,10 +124,11 @@ func (h *hub) Pushed(b *proxy.Backend, message []byte) {
 		if kind == patterns {
 			channel, _, _ = resp.CutBulk(rest)
 		}
-		if !bytes.HasPrefix(channel, []byte(seamPrefix)) && h.counts(f, kind, channel, message) {
-			h.fanOut(f, h.topics[kind][string(name)], message)
-		} else if kind == channels {
+		switch isMark := hasPrefix(channel, seamPrefix); {
+		case isMark && kind == channels:
 			h.marked(f, channel, rest)
+		case !isMark && h.counts(f, kind, channel, message):
+			h.fanOut(f, h.topics[kind][string(name)], message)
 		}
 		return
 	}

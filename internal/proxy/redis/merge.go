@@ -84,8 +84,6 @@ func (m *merging) open(p *part, kind byte) int64 {
 	return value
 }
 
-func isError(value []byte) bool { return value[0] == '-' || value[0] == '!' }
-
 // fits reports whether value is what rule needs of a source with that many keys.
 func fits(rule command.Merge, value []byte, keys int) bool {
 	switch rule {

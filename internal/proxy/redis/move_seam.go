@@ -72,7 +72,7 @@ func (s *session) endSeam() {
 // prepareSeam reports whether this process would see the marks.
 func (s *session) prepareSeam() bool {
 	if s.seam == nil {
-		s.beginSeam(s.common.seam.get(), seamPreparing)
+		s.beginSeam(s.seamChannel.get(), seamPreparing)
 	}
 	return s.seam.subscribed()
 }

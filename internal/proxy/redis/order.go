@@ -46,7 +46,7 @@ func (s *session) hashKeys(cmd *command.Command, req *resp.Request) uint32 {
 
 // mayRoute reports whether a command can be sent now. If not, it is postponed.
 func (s *session) mayRoute(f footprint) bool {
-	if !s.failsOver {
+	if !s.config.FailsOver() {
 		return true
 	}
 	p := &s.pending

@@ -1,5 +1,3 @@
-// Package redis says what Redis commands mean to the proxy: where each goes, how
-// it is split and merged, and which are answered on the spot.
 package redis
 
 import (
@@ -28,11 +26,11 @@ const maxInlineBytes = 64 << 10
 // common is what all workers share of one pool. None of it is touched by a
 // command that is merely forwarded.
 type common struct {
-	roster  roster
-	scripts scriptCache
-	census  census
-	guesses guesses
-	seam    seamChannel
+	roster      roster
+	scripts     scriptCache
+	census      census
+	guesses     guesses
+	seamChannel seamChannel
 }
 
 // A protocol serves one pool on one worker.
@@ -44,10 +42,9 @@ type protocol struct {
 	hub    hub
 
 	// These follow the configuration.
-	config    *config.Pool
-	users     []config.User // who may log in
-	barred    []string      // by command.Index: why it is refused, or ""
-	failsOver bool
+	config *config.Pool
+	users  []config.User // who may log in
+	barred []string      // by command.Index: why it is refused, or ""
 
 	warned         map[warning]bool
 	seenScripts    seenScripts
@@ -97,7 +94,6 @@ func (p *protocol) TableChanged() {
 func (p *protocol) configure(cfg *config.Pool) {
 	p.config = cfg
 	p.setUsers()
-	p.failsOver = cfg.FailsOver()
 	p.barred = []string{""}
 	for _, cmd := range command.All() {
 		p.barred = append(p.barred, p.whyBarred(cmd))

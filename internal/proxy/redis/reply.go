@@ -29,6 +29,12 @@ func null(resp3 bool) []byte {
 	return nullBulk
 }
 
+func hasPrefix(data []byte, prefix string) bool {
+	return len(data) >= len(prefix) && string(data[:len(prefix)]) == prefix
+}
+
+func isError(value []byte) bool { return value[0] == '-' || value[0] == '!' }
+
 func (s *session) resp3() bool { return s.client.Dialect().Version == resp3 }
 
 // reply answers with bytes that were appended to the scratch buffer.
@@ -104,20 +110,13 @@ func quote(text []byte, limit int) string {
 	return string(text)
 }
 
-func (s *session) unknownCommand(req *resp.Request) {
-	var args strings.Builder
-	for i := 1; i < req.Len() && args.Len() < quotedBytes; i++ {
-		args.WriteString("'" + quote(req.Arg(i), quotedBytes-args.Len()) + "' ")
-	}
-	s.reject(nil, "ERR ", "unknown command '", quote(req.Arg(0), quotedBytes), "', with args beginning with: ", args.String())
-}
+func (s *session) syntaxError() { s.replyError("ERR syntax error") }
 
-func (s *session) unknownSubcommand(req *resp.Request) {
-	s.reject(nil, "ERR ", "unknown subcommand '", quote(req.Arg(1), quotedBytes), "'. Try ",
+// badSubcommandArgs is for a subcommand that counts its own arguments.
+func (s *session) badSubcommandArgs(req *resp.Request) {
+	s.replyError("ERR unknown subcommand or wrong number of arguments for '", quote(req.Arg(1), quotedBytes), "'. Try ",
 		strings.ToUpper(string(req.Arg(0))), " HELP.")
 }
-
-func (s *session) syntaxError() { s.replyError("ERR syntax error") }
 
 // together is the remedy for keys that must be in one slot.
 func (s *session) together() string {

@@ -38,10 +38,6 @@ var (
 	replyNoScript = []byte("-NOSCRIPT No matching script. Please use EVAL.\r\n")
 )
 
-func hasPrefix(data []byte, prefix string) bool {
-	return len(data) >= len(prefix) && string(data[:len(prefix)]) == prefix
-}
-
 func (s *session) Refused(r *proxy.Request) (plan proxy.Plan, again bool) {
 	var room [refusalBytes]byte
 	reply := r.PeekReply(room[:])
@@ -58,7 +54,7 @@ func (s *session) Refused(r *proxy.Request) (plan proxy.Plan, again bool) {
 		// The client never sent SCRIPT LOAD, and knows what to do about NOSCRIPT.
 		r.DropReply()
 		r.AppendReply(replyNoScript)
-	case !s.failsOver:
+	case !s.config.FailsOver():
 	case declined(reply):
 		s.pool.Topology().Refresh()
 		plan.Server, plan.Pause, again = r.Server(), true, true

@@ -52,7 +52,7 @@ func joinCursor(position, tag int, cursor uint64) uint64 {
 func (p *protocol) soleServer() bool { return len(p.config.Servers) == 1 && !p.config.Cluster }
 
 func (s *session) scan(cmd *command.Command, req *resp.Request) {
-	if s.soleServer() && !s.failsOver && s.prefixes() == nil {
+	if s.soleServer() && !s.config.FailsOver() && s.prefixes() == nil {
 		s.forward(cmd, s.client.Home(), req, false)
 		return
 	}
@@ -61,7 +61,7 @@ func (s *session) scan(cmd *command.Command, req *resp.Request) {
 		s.replyError("ERR invalid cursor")
 		return
 	}
-	if (s.failsOver && !s.client.AwaitReplies()) || !s.mayAskShards() {
+	if (s.config.FailsOver() && !s.client.AwaitReplies()) || !s.mayAskShards() {
 		return
 	}
 	table := s.pool.Table()
@@ -95,7 +95,7 @@ func (s *session) scanShard(table *topology.Table, shard int, cursor uint64, req
 	if s.config.Cluster {
 		to.Slot = table.Routes[server].Rank // its first slot, which leads to its successor
 	}
-	if s.failsOver {
+	if s.config.FailsOver() {
 		to.Manner = proxy.Keep | proxy.ReadOnly
 	}
 

@@ -118,63 +118,22 @@ func (s *session) dispatch(cmd *command.Command, req *resp.Request) {
 	}
 }
 
-// identify finds the command and checks what Redis checks before it runs one,
-// in the same order. It returns nil if it has replied with an error, or has
-// postponed the request.
-func (s *session) identify(req *resp.Request) *command.Command {
-	s.client.Count(0)
-	cmd := command.Lookup(req.Arg(0))
-	if cmd != nil && cmd.HasSubcommands() && req.Len() > 1 {
-		cmd = cmd.Subcommand(req.Arg(1))
-	}
-	var barred string
-	if cmd != nil {
-		barred = s.barred[cmd.Index]
-		s.client.Count(cmd.Index)
-	} else if cmd = s.identifyLearned(req); cmd != nil {
-		barred = s.whyBarred(cmd)
-	} else {
-		return nil
-	}
-
-	switch {
-	case !cmd.ArityOK(req.Len()):
-		s.reject(cmd, "ERR ", "wrong number of arguments for '", cmd.Name, "' command")
-	case !s.authenticated && cmd.Flags&command.NoAuth == 0:
-		s.reject(cmd, "", "NOAUTH Authentication required.")
-	case s.limited && !s.permitted(cmd, req):
-	case s.subs != nil && s.onlySubscribes() && cmd.Flags&command.Subscribed == 0:
-		s.reject(cmd, "ERR ", "Can't execute '", cmd.Name,
-			"': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context")
-	case barred != "" && (s.waitingSince == 0 || cmd.Route == command.Refused): // one that has begun to wait must come to its end
-		s.reject(cmd, "ERR ", "'", cmd.Name, "' is not supported by this proxy: ", barred)
-	default:
-		return cmd
-	}
-	return nil
-}
-
-// waited reports whether the current request has been postponed for as long as
-// patience. If not, it is postponed again.
-func (s *session) waited(patience time.Duration) bool {
-	now := s.pool.Now()
-	if s.waitingSince == 0 {
-		s.waitingSince = max(now, 1)
-	}
-	if now-s.waitingSince >= patience {
-		return true
-	}
-	s.client.Nap()
-	return false
-}
+// connectPatience is how long a command waits for every server to have acted on
+// it, when one that is late catches up by itself.
+const connectPatience = 500 * time.Millisecond
 
 // waitFor postpones the current request until it is ready or has run out of
 // patience, and reports whether the wait is over.
 func (s *session) waitFor(ready bool, patience time.Duration) bool {
-	if ready || s.waited(patience) {
+	now := s.pool.Now()
+	if s.waitingSince == 0 {
+		s.waitingSince = max(now, 1)
+	}
+	if ready || now-s.waitingSince >= patience {
 		s.waitingSince = 0
 		return true
 	}
+	s.client.Nap()
 	return false
 }
 

@@ -20,7 +20,7 @@ func (s *session) slowLogGet(_ *command.Command, req *resp.Request) {
 	}
 	switch {
 	case req.Len() > 3:
-		s.replyError("ERR unknown subcommand or wrong number of arguments for '", quote(req.Arg(1), quotedBytes), "'. Try SLOWLOG HELP.")
+		s.badSubcommandArgs(req)
 	case !ok || count < -1:
 		s.replyError("ERR count should be greater than or equal to -1")
 	case s.client.AwaitReplies():

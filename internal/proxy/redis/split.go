@@ -71,7 +71,7 @@ func (s *session) broadcast(cmd *command.Command, req *resp.Request) {
 			s.sendToAll(cmd, cmd.Merge, proxy.Dest{Manner: proxy.Exclusive}, req.Bytes())
 			s.client.HoldNext()
 		}
-	case !s.failsOver || s.client.AwaitReplies():
+	case !s.config.FailsOver() || s.client.AwaitReplies():
 		s.sendToAll(cmd, cmd.Merge, proxy.Dest{}, req.Bytes())
 	}
 }
@@ -80,7 +80,7 @@ func (s *session) broadcast(cmd *command.Command, req *resp.Request) {
 // not, it is postponed. A server with several names gets it on the backend of just
 // one, so it runs alone, or it could swap places with a command on another.
 func (s *session) mayAskShards() bool {
-	if s.failsOver || len(s.pool.Table().Masters) == len(s.config.Servers) {
+	if s.config.FailsOver() || len(s.pool.Table().Masters) == len(s.config.Servers) {
 		return true
 	}
 	if !s.client.AwaitReplies() {

@@ -86,7 +86,7 @@ func (s *session) whyNotQueued(cmd *command.Command) string {
 	case s.limited && cmd.Flags&command.Everyone != 0 && cmd.Flags&command.OneServer != 0:
 		return "a user with limits gets the proxy's answer, not the server's"
 	case cmd.Route == command.Broadcast || cmd.Flags&command.OneServer != 0:
-		if !s.soleServer() || (cmd.Name == "scan" && (s.failsOver || s.prefixes() != nil)) {
+		if !s.soleServer() || (cmd.Name == "scan" && (s.config.FailsOver() || s.prefixes() != nil)) {
 			return "it needs every server of the pool"
 		}
 	case cmd.Route == command.Local && cmd.Flags&command.Queueable == 0:
@@ -159,7 +159,7 @@ func (s *session) watch(cmd *command.Command, req *resp.Request) {
 	}
 	tx.watchEpoch = s.pool.Table().Epoch
 	to := proxy.Dest{Place: place, Manner: proxy.Exclusive}
-	if s.failsOver {
+	if s.config.FailsOver() {
 		to.Manner |= proxy.Keep | proxy.ReadOnly
 	}
 	parent := s.client.Split((*watchMerger)(s))
