@@ -29,3 +29,15 @@ func TestANewLeadRepeatsNothing(t *testing.T) {
 		}
 	}
 }
+
+func TestANewLeadThatWasAheadLosesNothing(t *testing.T) {
+	var r recent
+	beat := []byte("beat")
+	// The node on which a message is published has it before the lead does.
+	if r.isNew(beat, 1, false, 0) || !r.isNew(beat, 0, true, 0) {
+		t.Fatal("the lead's copy is not the one delivered")
+	}
+	if !r.isNew(beat, 1, true, 0) {
+		t.Error("the same text, published again, is taken for a copy that the new lead has already sent")
+	}
+}
