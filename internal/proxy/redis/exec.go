@@ -109,7 +109,9 @@ func (s *session) planTransaction() bool {
 		case cmd.Route == command.Split:
 			s.planSplit(cmd, req)
 			continue
-		case hasKeys(cmd) || (s.config.Cluster && cmd.Name == "spublish"):
+		case s.needsChannelOwner(cmd):
+			place = s.client.PlaceOf(req.Arg(1))
+		case hasKeys(cmd):
 			at, keys, ok := s.locateKeys(cmd, req)
 			if !ok {
 				return false
@@ -126,6 +128,12 @@ func hasKeys(cmd *command.Command) bool {
 	return cmd.Route == command.FirstKey || cmd.Route == command.Keys || cmd.Route == command.Split || cmd.Route == command.Blocks
 }
 
+// needsChannelOwner reports whether cmd's first argument is a channel that only the
+// owner of its slot takes, as if it were a key.
+func (p *protocol) needsChannelOwner(cmd *command.Command) bool {
+	return p.config.Cluster && cmd.Name == "spublish"
+}
+
 // mainPlace is where the commands without keys run: with the watched keys, or
 // else with the first key.
 func (s *session) mainPlace(commands []byte) proxy.Place {
@@ -134,7 +142,10 @@ func (s *session) mainPlace(commands []byte) proxy.Place {
 	}
 	for req := &s.other; len(commands) > 0; {
 		commands = req.Next(commands)
-		if cmd := s.lookup(req); hasKeys(cmd) || (s.config.Cluster && cmd.Name == "spublish") {
+		switch cmd := s.lookup(req); {
+		case s.needsChannelOwner(cmd):
+			return s.client.PlaceOf(req.Arg(1))
+		case hasKeys(cmd):
 			if keys := cmd.AppendKeys(s.keys, req); len(keys) > 0 {
 				return s.client.PlaceOf(req.Arg(keys[0]))
 			}

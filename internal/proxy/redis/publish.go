@@ -13,8 +13,7 @@ func (kind topicKind) publish(s *session, cmd *command.Command, req *resp.Reques
 	channel, table := req.Arg(1), s.pool.Table()
 	place := s.client.PlaceOf(channel)
 	down := place.Server != proxy.NoServer && table.Routes[place.Server].Down != ""
-	ownerOnly := s.config.Cluster && kind == shardChannels
-	if s.config.Placement.Distribution == placement.Random || (down && !ownerOnly) {
+	if s.config.Placement.Distribution == placement.Random || (down && !s.needsChannelOwner(cmd)) {
 		place = s.client.Home()
 	}
 	hidden := s.census.hiddenReceivers(kind, channel)

@@ -228,3 +228,16 @@ func TestAClusterPoolAllocatesNothing(t *testing.T) {
 		c.client.Expect(want)
 	})
 }
+
+func TestAQueuedShardMessageGoesToTheSlotOfItsChannel(t *testing.T) {
+	c := newSmallCluster(t)
+	transaction := []string{"MULTI", "SPUBLISH {a} hi", "EXEC"}
+	c.client.Send(commands(transaction...))
+	nodeSays(c.b, ok+"+QUEUED\r\n*1\r\n:0\r\n", transaction...)
+	c.client.Expect(ok + "+QUEUED\r\n*1\r\n:0\r\n")
+
+	c.client.Send(commands("MULTI", "SPUBLISH {a} hi", "GET {b}", "EXEC"))
+	if got := c.client.Take(); !strings.Contains(got, "-CROSSSLOT") {
+		t.Errorf("a channel and a key in different slots got %q", got)
+	}
+}
