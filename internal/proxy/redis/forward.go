@@ -79,12 +79,22 @@ func (s *session) locateKeys(cmd *command.Command, req *resp.Request) (place pro
 // patterns is at place. A cluster refuses such patterns by itself.
 func (s *session) patternsAt(place proxy.Place, cmd *command.Command, req *resp.Request) bool {
 	for _, i := range cmd.AppendPatterns(s.keys, req) {
-		pattern := req.Arg(i)
+		pattern := withoutField(req.Arg(i))
 		if bytes.IndexByte(s.pool.Table().Placement.Hashed(pattern), '*') >= 0 || s.client.PlaceOf(pattern) != place {
 			return false
 		}
 	}
 	return true
+}
+
+// withoutField cuts off the "->field" that may follow a pattern's "*", and is no
+// part of the keys.
+func withoutField(pattern []byte) []byte {
+	star := bytes.IndexByte(pattern, '*')
+	if before, field, _ := bytes.Cut(pattern[star:], []byte("->")); len(field) > 0 {
+		return pattern[:star+len(before)]
+	}
+	return pattern
 }
 
 // A waiter remembers a key of a blocked command, to tell when that has moved.

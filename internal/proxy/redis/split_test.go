@@ -2,6 +2,7 @@ package redis_test
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"nuthatch/internal/proxy/proxytest"
@@ -149,5 +150,20 @@ func TestARandomPoolSendsEachRequestWhole(t *testing.T) {
 	}
 	if len(seen) != 2 || !seen[[2]string{request, ""}] || !seen[[2]string{"", request}] {
 		t.Fatalf("the servers got %v, want the whole request at either", seen)
+	}
+}
+
+func TestTheKeysThatSortMakesMustBeOnItsShard(t *testing.T) {
+	client, a, _ := connected(t)
+	for _, options := range []string{"BY {a}*", "GET {a}*->field", "GET *{a}->", "GET # BY nosort"} {
+		client.Send(commands("SORT {a} " + options))
+		nodeSays(a, "*0\r\n", "SORT {a} "+options)
+		client.Expect("*0\r\n")
+	}
+	for _, options := range []string{"BY {b}*", "BY *", "GET {*}", "GET *->{a}"} {
+		client.Send(commands("SORT {a} " + options))
+		if got := client.Take(); !strings.HasPrefix(got, "-CROSSSLOT") {
+			t.Errorf("%s got %q", options, got)
+		}
 	}
 }
