@@ -64,10 +64,20 @@ func TestTrackingCommandsAnswerAsInRedis(tt *testing.T) {
 	t.wantContains(w.proxied.Do("CLIENT", "TRACKING", "ON", "REDIRECT", "1"), "-ERR REDIRECT")
 	for line := range strings.SplitSeq("TRACKING maybe;TRACKING ON nosuch;TRACKING ON PREFIX a;TRACKING ON OPTIN OPTOUT;TRACKING ON BCAST OPTIN;"+
 		"TRACKING ON BCAST PREFIX a PREFIX ab;TRACKING ON OPTIN;CACHING NO;CACHING maybe;CACHING YES;TRACKING ON OPTOUT;TRACKING ON BCAST;"+
-		"TRACKING OFF;TRACKING ON BCAST PREFIX b NOLOOP;TRACKING ON BCAST PREFIX bc;TRACKING ON;GETREDIR;TRACKING OFF;TRACKING ON BCAST", ";") {
+		"TRACKING OFF;TRACKING ON BCAST PREFIX b NOLOOP;TRACKING ON BCAST PREFIX bc;TRACKING ON;GETREDIR;TRACKING OFF;TRACKING ON BCAST;"+
+		"TRACKING ON BCAST;TRACKING OFF;TRACKING ON BCAST PREFIX ab PREFIX aa;TRACKING ON BCAST PREFIX a;TRACKING ON BCAST", ";") {
 		w.do(strings.Fields("CLIENT " + line)...)
 		w.do("CLIENT", "TRACKINGINFO")
 	}
+}
+
+func TestBroadcastWithoutAPrefixWidensToEveryKey(tt *testing.T) {
+	p, _ := byDefault(tt).overRedis(2)
+	c := p.dialTracking("BCAST PREFIX a")
+	c.Send(inOnePiece("CLIENT TRACKING ON BCAST"))
+	c.Expect(invalidateAll + testbed.OK)
+	p.dial().Want(testbed.OK, "SET", "b", "v")
+	c.Expect(invalidation("b"))
 }
 
 func TestALostBackendFlushesTheCache(t *testing.T) {

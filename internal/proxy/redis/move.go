@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"nuthatch/internal/command"
@@ -202,6 +203,7 @@ func (s *session) restoreTracking(v *savedTracking) {
 	}
 	mode := trackingMode{broadcast: v.Broadcast, optIn: v.OptIn, optOut: v.OptOut, noLoop: v.NoLoop}
 	s.tracking = &tracking{trackingMode: mode, prefixes: toStrings(v.Prefixes), caching: v.Caching}
+	slices.Sort(s.tracking.prefixes)
 	s.client.Charge(s.tracking.bytes())
 	s.invalidateAll()
 	s.restartTracking()

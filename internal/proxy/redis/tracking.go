@@ -20,7 +20,7 @@ var (
 // client and its invalidations are passed on as they are.
 type tracking struct {
 	trackingMode
-	prefixes []string
+	prefixes []string // sorted; "" stands for every key
 
 	caching  bool // CLIENT CACHING applies to the next command
 	flushDue bool // once the requests in flight are answered
@@ -38,7 +38,9 @@ func (t *tracking) greeting(cluster bool) []string {
 		}
 	}
 	for _, prefix := range t.prefixes {
-		args = append(args, "PREFIX", prefix)
+		if args = append(args, "PREFIX", prefix); prefix == "" {
+			break // it covers the others, and a server refuses them beside it
+		}
 	}
 	return args
 }
@@ -54,19 +56,22 @@ func (m trackingMode) options() (names []string) {
 
 func (t *tracking) bytes() int { return len(strings.Join(t.prefixes, "")) }
 
+// startTracking adds to the prefixes that are already tracked, as Redis does.
 func (s *session) startTracking(asked *tracking) {
-	old := s.tracking
-	if asked.broadcast && len(asked.prefixes) == 0 && old == nil {
+	var kept []string
+	if s.tracking != nil {
+		kept = s.tracking.prefixes
+	}
+	if asked.broadcast && len(asked.prefixes) == 0 && !slices.Contains(kept, "") {
 		asked.prefixes = []string{""}
 	}
-	if old != nil && old.trackingMode == asked.trackingMode && len(asked.prefixes) == 0 {
+	if s.tracking != nil && s.tracking.trackingMode == asked.trackingMode && len(asked.prefixes) == 0 {
 		s.client.Reply(replyOK)
 		return
 	}
 	s.client.Charge(asked.bytes())
-	if old != nil {
-		asked.prefixes = slices.Concat(old.prefixes, asked.prefixes)
-	}
+	asked.prefixes = append(asked.prefixes, kept...)
+	slices.Sort(asked.prefixes)
 	s.tracking = asked
 	s.restartTracking()
 	s.awaitBroadcast()

@@ -137,7 +137,7 @@ func (s *session) clientGetRedir(*command.Command, *resp.Request) {
 func (s *session) clientTrackingInfo(*command.Command, *resp.Request) {
 	flags, prefixes := []string{"off"}, []string(nil)
 	if t := s.tracking; t != nil {
-		flags, prefixes = append([]string{"on"}, t.options()...), slices.Sorted(slices.Values(t.prefixes))
+		flags, prefixes = append([]string{"on"}, t.options()...), t.prefixes
 		switch {
 		case t.caching && t.optIn:
 			flags = slices.Insert(flags, 2, "caching-yes")
