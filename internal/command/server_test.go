@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"nuthatch/internal/command/internal/oracle"
+	"nuthatch/internal/respvalue"
 )
 
 func startServer(t *testing.T) *oracle.Server {
@@ -151,7 +152,7 @@ func TestKeysOfTrickyRequests(t *testing.T) {
 // COMMAND GETKEYS is itself misled by these requests, so the judge is what the server does when it runs them.
 func TestKeysThatTheServerReallyUses(t *testing.T) {
 	server := startServer(t)
-	do := func(request string) any {
+	do := func(request string) respvalue.Value {
 		t.Helper()
 		reply, err := server.Do(strings.Fields(request)...)
 		if err != nil {

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"nuthatch/internal/respvalue"
 )
 
 // A Command is an entry of the reply to COMMAND.
@@ -34,7 +36,7 @@ func (s *Server) Version() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	_, rest, ok := strings.Cut(as[string](reply), "redis_version:")
+	_, rest, ok := strings.Cut(reply.Text, "redis_version:")
 	if !ok {
 		return "", errors.New("INFO gives no redis_version")
 	}
@@ -51,10 +53,10 @@ func (s *Server) Commands() ([]Command, error) {
 	return commands(reply)
 }
 
-func commands(reply any) ([]Command, error) {
+func commands(reply respvalue.Value) ([]Command, error) {
 	var all []Command
-	for _, entry := range as[[]any](reply) {
-		f := as[[]any](entry)
+	for _, entry := range reply.Items {
+		f := entry.Items
 		if len(f) < 10 {
 			return nil, fmt.Errorf("COMMAND gives %d fields for each command, want the 10 of Redis 7 or later", len(f))
 		}
@@ -62,10 +64,9 @@ func commands(reply any) ([]Command, error) {
 		if err != nil {
 			return nil, err
 		}
-		c := Command{Name: as[string](f[0]), Arity: as[int](f[1]), Flags: Strings(f[2]), Subcommands: subcommands}
-		for _, spec := range as[[]any](f[8]) {
-			m := pairs(spec)
-			c.KeySpecs = append(c.KeySpecs, KeySpec{Strings(m["flags"]), step(m["begin_search"]), step(m["find_keys"])})
+		c := Command{Name: f[0].Text, Arity: f[1].Int(), Flags: Strings(f[2]), Subcommands: subcommands}
+		for _, spec := range f[8].Items {
+			c.KeySpecs = append(c.KeySpecs, KeySpec{Strings(spec.Field("flags")), step(spec.Field("begin_search")), step(spec.Field("find_keys"))})
 		}
 		all = append(all, c)
 	}
@@ -73,34 +74,19 @@ func commands(reply any) ([]Command, error) {
 	return all, nil
 }
 
-func step(reply any) Step {
-	m := pairs(reply)
-	s := Step{Type: as[string](m["type"]), Numbers: map[string]int{}}
-	for name, value := range pairs(m["spec"]) {
-		s.Numbers[name] = as[int](value)
+func step(reply respvalue.Value) Step {
+	s := Step{Type: reply.Field("type").Text, Numbers: map[string]int{}}
+	for name, value := range reply.Field("spec").Fields() {
+		s.Numbers[name] = value.Int()
 	}
 	return s
 }
 
 // Strings returns the elements of an array reply.
-func Strings(reply any) []string {
+func Strings(reply respvalue.Value) []string {
 	var words []string
-	for _, item := range as[[]any](reply) {
-		words = append(words, as[string](item))
+	for _, item := range reply.Items {
+		words = append(words, item.Text)
 	}
 	return words
-}
-
-func pairs(reply any) map[string]any {
-	m := map[string]any{}
-	for items := as[[]any](reply); len(items) >= 2; items = items[2:] {
-		m[as[string](items[0])] = items[1]
-	}
-	return m
-}
-
-// as returns the zero T for a reply of another type.
-func as[T any](reply any) T {
-	value, _ := reply.(T)
-	return value
 }

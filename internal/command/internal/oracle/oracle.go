@@ -6,17 +6,20 @@ import (
 	"bufio"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strconv"
-	"strings"
 	"time"
+
+	"nuthatch/internal/resp"
+	"nuthatch/internal/respvalue"
 )
 
-const patience = 30 * time.Second
+const (
+	patience      = 30 * time.Second
+	maxReplyBytes = 8 << 20
+)
 
 // A Server is a redis-server on a unix socket, and one connection to it.
 type Server struct {
@@ -63,49 +66,17 @@ func (s *Server) Close() {
 	_ = os.RemoveAll(s.dir)
 }
 
-// Do runs a command. The reply is a string, an int, nil or a []any of those.
-func (s *Server) Do(args ...string) (any, error) {
-	request := fmt.Appendf(nil, "*%d\r\n", len(args))
-	for _, arg := range args {
-		request = fmt.Appendf(request, "$%d\r\n%s\r\n", len(arg), arg)
-	}
+// Do runs a command, and returns its reply or a ReplyError.
+func (s *Server) Do(args ...string) (respvalue.Value, error) {
 	if err := s.conn.SetDeadline(time.Now().Add(patience)); err != nil {
-		return nil, err
+		return respvalue.Value{}, err
 	}
-	if _, err := s.conn.Write(request); err != nil {
-		return nil, err
+	if _, err := s.conn.Write(resp.AppendCommand(nil, args...)); err != nil {
+		return respvalue.Value{}, err
 	}
-	return s.read()
-}
-
-func (s *Server) read() (any, error) {
-	line, err := s.replies.ReadString('\n')
-	if err != nil {
-		return nil, err
+	reply, _, err := respvalue.Read(s.replies, maxReplyBytes)
+	if err == nil && reply.Kind == respvalue.Error {
+		return respvalue.Value{}, ReplyError(reply.Text)
 	}
-	kind, text := line[0], strings.TrimSuffix(line[1:], "\r\n")
-	switch kind {
-	case '+':
-		return text, nil
-	case '-':
-		return nil, ReplyError(text)
-	}
-	n, err := strconv.Atoi(text)
-	switch {
-	case err != nil || kind == ':':
-		return n, err
-	case n < 0:
-		return nil, nil
-	case kind == '$':
-		bulk := make([]byte, n+2)
-		_, err = io.ReadFull(s.replies, bulk)
-		return string(bulk[:n]), err
-	}
-	items := make([]any, n)
-	for i := range items {
-		if items[i], err = s.read(); err != nil {
-			return nil, err
-		}
-	}
-	return items, nil
+	return reply, err
 }
