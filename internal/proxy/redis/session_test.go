@@ -16,6 +16,9 @@ const (
 	errWrongPass = "-WRONGPASS invalid username-password pair or user is disabled.\r\n"
 	errInvalid   = "-ERR Invalid reply from server\r\n"
 	errReset     = "-ERR Connection reset by peer\r\n"
+
+	// factsTime is longer than HELLO waits for a version that nobody tells.
+	factsTime = 2 * time.Second
 )
 
 var (

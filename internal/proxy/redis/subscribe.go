@@ -167,8 +167,12 @@ func (s *session) appendConfirmation(dst []byte, kind topicKind, word string, na
 	return resp.AppendInteger(append(resp.AppendBulk(s.appendAggregate(dst, '>', 3), word), name...), int64(count))
 }
 
-// unsubscribe too waits for the servers, so that a later PUBLISH counts right.
+// unsubscribe waits for the client's earlier commands, and then for the servers,
+// so that a PUBLISH before or after it counts right.
 func (kind topicKind) unsubscribe(s *session, _ *command.Command, req *resp.Request) {
+	if !s.client.AwaitReplies() {
+		return
+	}
 	subs := s.subscriber()
 	if s.waitingSince == 0 {
 		for _, name := range s.namesToLeave(kind, req) {

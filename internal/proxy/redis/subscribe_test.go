@@ -56,3 +56,26 @@ func TestAMessageThatBeatsTheLastConfirmationFollowsIt(t *testing.T) {
 	b.Send(confirmed)
 	client.Expect(confirmed + message)
 }
+
+func TestUnsubscribeDoesNotOvertakeTheClientsOwnPublish(t *testing.T) {
+	p := proxytest.Redis(t)
+	client := p.Client()
+	client.Send(commands("HELLO 3", "SUBSCRIBE {a}"))
+	p.Advance(factsTime)
+	a, b := p.Server("a").Accept(), p.Server("b").Accept()
+	feedsAnswer := func(word, count string) {
+		for _, feed := range []*proxytest.Conn{a, b} {
+			nodeSays(feed, "*3\r\n"+bulk(word)+bulk("{a}")+count, word+" {a}")
+		}
+	}
+	feedsAnswer("subscribe", ":1\r\n")
+	client.Take()
+
+	client.Send(commands("PUBLISH {a} hi", "UNSUBSCRIBE {a}"))
+	shared := p.Server("a").Accept()
+	nodeSays(shared, "%0\r\n", "HELLO 3")
+	a.ExpectNothing()
+	nodeSays(shared, ":1\r\n", "PUBLISH {a} hi")
+	feedsAnswer("unsubscribe", ":0\r\n")
+	client.Expect(":1\r\n>3\r\n" + bulk("unsubscribe") + bulk("{a}") + ":0\r\n")
+}
