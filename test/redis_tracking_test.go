@@ -65,17 +65,19 @@ func TestTrackingCommandsAnswerAsInRedis(tt *testing.T) {
 	for line := range strings.SplitSeq("TRACKING maybe;TRACKING ON nosuch;TRACKING ON PREFIX a;TRACKING ON OPTIN OPTOUT;TRACKING ON BCAST OPTIN;"+
 		"TRACKING ON BCAST PREFIX a PREFIX ab;TRACKING ON OPTIN;CACHING NO;CACHING maybe;CACHING YES;TRACKING ON OPTOUT;TRACKING ON BCAST;"+
 		"TRACKING OFF;TRACKING ON BCAST PREFIX b NOLOOP;TRACKING ON BCAST PREFIX bc;TRACKING ON;GETREDIR;TRACKING OFF;TRACKING ON BCAST;"+
-		"TRACKING ON BCAST;TRACKING OFF;TRACKING ON BCAST PREFIX ab PREFIX aa;TRACKING ON BCAST PREFIX a;TRACKING ON BCAST", ";") {
+		"TRACKING ON BCAST;TRACKING OFF;TRACKING ON BCAST PREFIX ab PREFIX aa;TRACKING ON BCAST PREFIX a", ";") {
 		w.do(strings.Fields("CLIENT " + line)...)
 		w.do("CLIENT", "TRACKINGINFO")
 	}
 }
 
 func TestBroadcastWithoutAPrefixWidensToEveryKey(tt *testing.T) {
-	p, _ := byDefault(tt).overRedis(2)
+	t := byDefault(tt)
+	p, _ := t.overRedis(2)
 	c := p.dialTracking("BCAST PREFIX a")
 	c.Send(inOnePiece("CLIENT TRACKING ON BCAST"))
-	c.Expect(invalidateAll + testbed.OK)
+	c.Expect(invalidateAll + testbed.OK) // its connections to the servers are replaced
+	t.wantContains(c.Do("CLIENT", "TRACKINGINFO"), testbed.Request("", "a"))
 	p.dial().Want(testbed.OK, "SET", "b", "v")
 	c.Expect(invalidation("b"))
 }

@@ -135,7 +135,7 @@ var bugs = []bug{
 	{"a feed is dialled after the worker has closed", "proxy/backend_owned.go",
 		"!b.pool.worker.closed &&", ""},
 	{"a watch in flight stays on the old owner", "proxy/redis/transaction.go",
-		"m.pool.Table().Epoch != tx.watchEpoch", "false"},
+		"(*session)(m).watchMoved()", "false"},
 }
 
 var finding = regexp.MustCompile(`seed \d+ \(\w+\) at .*`)

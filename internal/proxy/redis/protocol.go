@@ -2,6 +2,7 @@ package redis
 
 import (
 	"log/slog"
+	"reflect"
 	"slices"
 	"time"
 
@@ -9,6 +10,7 @@ import (
 	"nuthatch/internal/config"
 	"nuthatch/internal/proxy"
 	"nuthatch/internal/resp"
+	"nuthatch/internal/topology"
 )
 
 // strangerLimits apply before authentication. The first two are Redis's own.
@@ -40,6 +42,9 @@ type protocol struct {
 	log    *slog.Logger
 	limits resp.Limits
 	hub    hub
+
+	table      *topology.Table // the last that it was told of
+	movedEpoch uint64          // of the last table in which keys may have changed owner
 
 	// These follow the configuration.
 	config *config.Pool
@@ -85,10 +90,26 @@ func New() proxy.NewProtocol {
 }
 
 func (p *protocol) TableChanged() {
-	if cfg := p.pool.Table().Config; cfg != p.config {
-		p.configure(cfg)
+	table := p.pool.Table()
+	if p.table != nil && !placesAlike(p.table, table) {
+		p.movedEpoch = table.Epoch
+	}
+	if p.table = table; table.Config != p.config {
+		p.configure(table.Config)
 	}
 	p.hub.followTable()
+}
+
+// placesAlike reports whether every key is sure to have stayed where it was. A
+// reload makes a new Placement whatever it changes, and a table that this worker
+// never saw may have had another.
+func placesAlike(old, table *topology.Table) bool {
+	was, is := old.Config, table.Config
+	if is == was || is.Cluster {
+		return old.Placement == table.Placement
+	}
+	return table.Epoch == old.Epoch+1 && was.RedisDB == is.RedisDB && was.RedisDBStrict == is.RedisDBStrict &&
+		slices.Equal(was.Servers, is.Servers) && reflect.DeepEqual(old.Placement, table.Placement)
 }
 
 func (p *protocol) configure(cfg *config.Pool) {

@@ -164,8 +164,7 @@ func (s *session) Lost(b *proxy.Backend) {
 }
 
 func (s *session) Rerouted() {
-	// A cluster's nodes know what they own, and redirect for themselves.
-	if s.watching() && !s.config.Cluster {
+	if s.watching() && s.watchMoved() {
 		s.tx.watchLost = true
 	}
 	placed := s.config.Placement.Distribution != placement.Random
@@ -173,7 +172,7 @@ func (s *session) Rerouted() {
 		s.client.Interrupt()
 	}
 	if s.tracking != nil {
-		s.retrack()
+		s.retrack(s.movedEpoch == s.table.Epoch)
 	}
 }
 

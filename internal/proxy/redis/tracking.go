@@ -128,13 +128,15 @@ func (s *session) stopTracking() {
 	s.client.SetPrivate(false)
 }
 
-// retrack follows a change of the keys' owners, after which the server that
-// tracks a key may never hear of it again.
-func (s *session) retrack() {
-	s.invalidateAll()
-	if s.client.Owed() > 0 {
-		s.tracking.flushDue = true
-		s.client.HoldNext()
+// retrack follows a new routing table. If keys have moved, the server that tracks
+// one may never hear of it again.
+func (s *session) retrack(moved bool) {
+	if moved {
+		s.invalidateAll()
+		if s.client.Owed() > 0 {
+			s.tracking.flushDue = true
+			s.client.HoldNext()
+		}
 	}
 	if _, allowed := s.openBroadcast(); !allowed {
 		s.client.Abandon() // the only way left to tell it that its cache is not kept up

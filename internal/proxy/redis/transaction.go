@@ -45,6 +45,10 @@ func (s *session) inMulti() bool { return s.tx != nil && s.tx.open }
 
 func (s *session) watching() bool { return s.tx != nil && s.tx.watches }
 
+// watchMoved reports whether the watched keys may have changed owner since the
+// last WATCH. A cluster's nodes know what they own, and redirect for themselves.
+func (s *session) watchMoved() bool { return !s.config.Cluster && s.movedEpoch > s.tx.watchEpoch }
+
 func (s *session) multi(*command.Command, *resp.Request) {
 	if s.inMulti() {
 		s.replyError("ERR MULTI calls can not be nested")
@@ -196,8 +200,8 @@ func (m *watchMerger) Merge(r *proxy.Request) {
 	case tx.watches && (!ran || place != tx.watch):
 		tx.watchLost = true
 	}
-	if tx.watches && !m.config.Cluster && m.pool.Table().Epoch != tx.watchEpoch {
-		tx.watchLost = true // the keys may have moved while it was in flight
+	if tx.watches && (*session)(m).watchMoved() {
+		tx.watchLost = true // while it was in flight
 	}
 	// Only the backend of the first WATCH is told to UNWATCH.
 	if ran && place.Server != tx.watch.Server && m.tracking == nil && m.client.Holds(place.Server) {
