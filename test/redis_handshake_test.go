@@ -56,6 +56,15 @@ func TestOnlyTheHandshakeWorksBeforeAuthentication(tt *testing.T) {
 	w.proxied.ExpectClosed()
 }
 
+func TestOddHandshakesAreAnsweredAsInRedis(tt *testing.T) {
+	w, _ := byDefault(tt).redisTwins()
+	w.do("HELLO", "3", "AUTH", "nobody", "x", "SETNAME", "a b")
+	w.do("HELLO", "3", "SETNAME", "a b", "AUTH", "nobody", "x")
+	w.do("SELECT", "99999999999")
+	w.do("CONFIG", "GET", "MaxMemory", "maxmemor?")
+	w.do("CONFIG", "GET", "MAXMEMOR?", "MaxMemory")
+}
+
 func TestClientsDescribeThemselvesAcrossWorkers(tt *testing.T) {
 	t := byDefault(tt)
 	t.workers = 2

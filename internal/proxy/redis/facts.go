@@ -78,17 +78,22 @@ func (s *session) configGet(_ *command.Command, req *resp.Request) {
 	if !ok {
 		return
 	}
-	names := slices.DeleteFunc(slices.Sorted(maps.Keys(facts.Config)), func(name string) bool {
-		for i := 2; i < req.Len(); i++ {
-			if glob.Match(strings.ToLower(string(req.Arg(i))), name) {
-				return false
+	// As in Redis, a setting that is asked for by name comes back spelled that way.
+	spellings := map[string]string{}
+	for i := req.Len() - 1; i >= 2; i-- { // the first to match has the last word
+		asked := string(req.Arg(i))
+		pattern := strings.ToLower(asked)
+		for name := range facts.Config {
+			if name == pattern {
+				spellings[name] = asked
+			} else if glob.Match(pattern, name) {
+				spellings[name] = name
 			}
 		}
-		return true
-	})
-	out := s.appendMap(s.out, len(names))
-	for _, name := range names {
-		out = resp.AppendBulk(resp.AppendBulk(out, name), facts.Config[name])
+	}
+	out := s.appendMap(s.out, len(spellings))
+	for _, name := range slices.Sorted(maps.Keys(spellings)) {
+		out = resp.AppendBulk(resp.AppendBulk(out, spellings[name]), facts.Config[name])
 	}
 	s.reply(out)
 }

@@ -58,7 +58,9 @@ func (s *session) helloOptions(req *resp.Request) bool {
 			i += 2
 		case command.IsWord(option, "setname") && left >= 1:
 			i++
-			name = req.Arg(i)
+			if name = req.Arg(i); user == nil && !s.labelOK(name, clientNames) {
+				return false // Redis stops at the first option that fails
+			}
 		default:
 			s.replyError("ERR Syntax error in HELLO option '", quote(option, quotedBytes), "'")
 			return false
@@ -107,6 +109,10 @@ func (s *session) selectDB(_ *command.Command, req *resp.Request) {
 	db, ok := resp.ParseInt(req.Arg(1))
 	if !ok {
 		s.replyError("ERR value is not an integer or out of range")
+		return
+	}
+	if db != int64(int32(db)) {
+		s.replyError("ERR value is out of range, value must between -2147483648 and 2147483647")
 		return
 	}
 	if db == int64(s.config.RedisDB) {

@@ -12,6 +12,9 @@ import (
 // maxLabelBytes bounds a client's name and its library's name and version.
 const maxLabelBytes = 1024
 
+// clientNames is what Redis calls them in its errors.
+const clientNames = "Client names"
+
 // appendIdentity appends a line of CLIENT LIST. Libraries that parse it insist
 // on Redis's fields, so those that the proxy does not track are there as zeros.
 func (p *protocol) appendIdentity(dst []byte, id *identity) []byte {
@@ -95,7 +98,7 @@ func (s *session) clientSetName(_ *command.Command, req *resp.Request) {
 
 func (s *session) setName(name []byte) bool {
 	changed := *s.identity.labels
-	return s.setLabel(&changed, &changed.name, name, "Client names")
+	return s.setLabel(&changed, &changed.name, name, clientNames)
 }
 
 func (s *session) clientSetInfo(_ *command.Command, req *resp.Request) {
@@ -115,18 +118,26 @@ func (s *session) clientSetInfo(_ *command.Command, req *resp.Request) {
 	}
 }
 
-// setLabel copies text to label, one of changed, and makes those the client's. If
-// text could break a line of CLIENT LIST, it replies with an error about what.
+// setLabel copies text to label, one of changed, and makes those the client's,
+// unless labelOK objects.
 func (s *session) setLabel(changed *labels, label *string, text []byte, what string) bool {
+	if !s.labelOK(text, what) {
+		return false
+	}
+	s.client.Charge(len(text) - len(*label))
+	*label = string(text)
+	s.roster.update(func() { s.identity.labels = changed })
+	return true
+}
+
+// labelOK replies with an error about what, if text could break a line of CLIENT LIST.
+func (s *session) labelOK(text []byte, what string) bool {
 	switch {
 	case slices.ContainsFunc(text, func(b byte) bool { return b < '!' || b > '~' }):
 		s.replyError("ERR ", what, " cannot contain spaces, newlines or special characters.")
 	case len(text) > maxLabelBytes:
 		s.replyError(fmt.Sprintf("ERR %s cannot be longer than %d bytes in this proxy.", what, maxLabelBytes))
 	default:
-		s.client.Charge(len(text) - len(*label))
-		*label = string(text)
-		s.roster.update(func() { s.identity.labels = changed })
 		return true
 	}
 	return false
