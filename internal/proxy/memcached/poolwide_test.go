@@ -25,6 +25,18 @@ func TestStatsAreMerged(t *testing.T) {
 			report("1:chunk_size 96", "1:used_chunks 5", "active_slabs 2", "2:chunk_size 120"),
 		},
 		{"stats settings", report("maxbytes 5", "tcpport 1", "inter a b"), report("maxbytes 5", "tcpport 2"), report("maxbytes 10", "tcpport 1", "inter a b")},
+		{
+			"stats",
+			report("extstore_memory_pressure 80.25", "time_since_server_cert_refresh 60"),
+			report("extstore_memory_pressure 100.00", "time_since_server_cert_refresh 50"),
+			report("extstore_memory_pressure 100.00", "time_since_server_cert_refresh 60"),
+		},
+		{
+			"stats extstore",
+			report("0:bytes 5", "0:bucket 1", "0:free_bucket 2"),
+			report("0:bytes 6", "0:bucket 1", "0:free_bucket 2"),
+			report("0:bytes 11", "0:bucket 1", "0:free_bucket 2"),
+		},
 		{"stats items", end, report("items:1:age 4"), report("items:1:age 4")},
 		{"stats", "SERVER_ERROR out of memory writing stats\r\n", report("bytes 1"), report("bytes 1")},
 		{"stats extstore", "ERROR\r\n", "ERROR\r\n", "ERROR\r\n"},

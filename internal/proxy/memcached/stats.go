@@ -70,13 +70,15 @@ const (
 	greatest
 )
 
-// statRules lists the numbers that are not amounts, without any slab class.
+// statRules lists the numbers that are not amounts, without any slab class or page.
 var statRules = map[string]statRule{
 	"pid": first, "version": first, "libevent": first, "pointer_size": first, "chunk_size": first, "chunks_per_page": first,
+	"bucket": first, "free_bucket": first,
 	"uptime": least, "accepting_conns": least,
 	"time": greatest, "hash_power_level": greatest, "hash_is_expanding": greatest,
 	"slab_reassign_running": greatest, "lru_crawler_running": greatest,
 	"age": greatest, "age_hot": greatest, "age_warm": greatest, "evicted_time": greatest,
+	"extstore_memory_pressure": greatest, "time_since_server_cert_refresh": greatest,
 }
 
 func (s *statSum) ruleFor(name string) statRule {
@@ -88,29 +90,28 @@ func (s *statSum) ruleFor(name string) statRule {
 
 // combine keeps a where either value is not a number.
 func (r statRule) combine(a, b string) string {
-	x, errX := strconv.ParseUint(a, 10, 64)
-	y, errY := strconv.ParseUint(b, 10, 64)
-	switch {
-	case r == first:
-		return a
-	case errX != nil || errY != nil:
-		return addSeconds(a, b)
-	case r == least:
-		x = min(x, y)
-	case r == greatest:
-		x = max(x, y)
-	default:
-		x += y
-	}
-	return strconv.FormatUint(x, 10)
-}
-
-// addSeconds adds CPU times, which have six decimals.
-func addSeconds(a, b string) string {
 	x, errX := strconv.ParseFloat(a, 64)
 	y, errY := strconv.ParseFloat(b, 64)
-	if errX != nil || errY != nil || !strings.Contains(a, ".") {
+	switch {
+	case errX != nil || errY != nil:
+		return a
+	case r == total && strings.Contains(a, "."): // CPU times, which have six decimals
+		return strconv.FormatFloat(x+y, 'f', 6, 64)
+	case r == total:
+		return addCounts(a, b)
+	case r == least && y < x, r == greatest && y > x:
+		return b
+	default:
 		return a
 	}
-	return strconv.FormatFloat(x+y, 'f', 6, 64)
+}
+
+// addCounts keeps all 64 bits, which a float would not.
+func addCounts(a, b string) string {
+	x, errX := strconv.ParseUint(a, 10, 64)
+	y, errY := strconv.ParseUint(b, 10, 64)
+	if errX != nil || errY != nil {
+		return a
+	}
+	return strconv.FormatUint(x+y, 10)
 }
