@@ -6,6 +6,7 @@ import (
 	"flag"
 	"fmt"
 	"io"
+	"math"
 	"math/rand/v2"
 	"net"
 	"os"
@@ -263,6 +264,42 @@ func TestConversationBesideMemcached(t *testing.T) {
 	} {
 		if got := w.compare(step.stream); got != step.want {
 			t.Errorf("%.60q: got %q, want %q", step.stream, got, step.want)
+		}
+	}
+}
+
+var someMetaFlags = []string{
+	"b", "c", "f", "h", "k", "k", "l", "q", "s", "t", "u", "v", "v", "x", "I", "O1", "O", "O\r", "Pp", "T9000", "N9000", "R1", "F7", "MA", "M",
+	"C1", "C2", "C3", "E2", "D5", "Tx", "5", "_", "?", "{", "\r", "\x7f", "\x80", "noreply",
+}
+
+// metaRequest has a value that memcached would answer, if it took it for a command.
+func (g generator) metaRequest() string {
+	words, block := []string{g.pick("mg", "mg", "ms", "md", "ma", "me"), g.pick("a", "b", "YQ==", "YQpi", "noreply")}, ""
+	if words[0] == "ms" {
+		value := g.pick("7", "version")
+		words, block = append(words, fmt.Sprint(len(value))), value+crlf
+	}
+	for range g.IntN(5) {
+		words = append(words, g.pick(someMetaFlags...))
+	}
+	return strings.Join(words, " ") + crlf + block
+}
+
+// Unlike the error texts, this must hold whichever version of memcached is on the PATH.
+func TestWhatIsForwardedGetsOneReplyThatFitsIt(t *testing.T) {
+	server, g := newPeer(t), generator{rand.New(rand.NewPCG(*seed, 2))}
+	for range *rounds {
+		for _, e := range scanInReads(t, g.pick(g.request(), g.metaRequest()), Limits{}, always(math.MaxInt)) {
+			if e.forward == "" {
+				continue
+			}
+			var s ReplyScanner
+			reply := server.exchange(e.forward)
+			n, done, err := s.Scan([]byte(reply), e.op)
+			if !done || n != len(reply) || e.op.Meta() && !s.Meta().Answers(e.op, e.mark) {
+				t.Fatalf("-seed=%d: forwarded %.300q, got %.300q: %v", *seed, e.forward, reply, err)
+			}
 		}
 	}
 }

@@ -2,11 +2,17 @@ package memcache
 
 import "bytes"
 
-// maxMetaWords is how many words memcached allows in a meta line.
-const maxMetaWords = 19
+const (
+	// maxMetaWords is how many words memcached allows in a meta line.
+	maxMetaWords = 19
+
+	// del is the first byte that memcached calls a duplicate flag, not an invalid one.
+	del = 0x7f
+)
 
 // memcached's own replies.
 const (
+	replyUnknownFlag   = "CLIENT_ERROR invalid flag\r\n"
 	replyDuplicateFlag = "CLIENT_ERROR duplicate flag\r\n"
 	replyBadFlag       = "CLIENT_ERROR invalid or duplicate flag\r\n"
 	replyManyFlags     = "CLIENT_ERROR options flags too long\r\n"
@@ -19,7 +25,7 @@ var flagBase64 = []byte("b")
 
 // Meta is what the proxy needs to know of a meta command's flags. The server
 // judges the rest, so flags that later versions add pass through: whatever it
-// thinks of them, it replies once and consumes the data block.
+// thinks of a letter, it replies once and consumes the data block.
 type Meta struct {
 	Quiet bool
 	// HidesKey says that the k flag of an mg is not forwarded, and that the
@@ -41,6 +47,7 @@ type Mark uint32
 const (
 	markValue Mark = 1 << iota
 	markOpaque
+	markCompares // a request has the C flag, with which an mg gets no value if the CAS value matches
 )
 
 func opaqueMark(token []byte) Mark {
@@ -48,7 +55,7 @@ func opaqueMark(token []byte) Mark {
 	for _, b := range token {
 		hash = hash*131 + Mark(b)
 	}
-	return hash<<3>>1 | markOpaque
+	return hash<<4>>1 | markOpaque
 }
 
 // nextWord is NextKey for short words, in text that does not start with a space.
@@ -75,8 +82,8 @@ func (r *Request) parseMeta(rest []byte) string {
 		length, rest = nextWord(rest)
 		words++
 	}
-	flags, quiets, returnsKey := r.Meta.parseFlags(rest)
-	if words+flags > maxMetaWords {
+	flags := r.Meta.parseFlags(rest)
+	if words+flags.count > maxMetaWords {
 		if r.Op == OpMetaGet {
 			return replyManyGetFlags
 		}
@@ -87,10 +94,16 @@ func (r *Request) parseMeta(rest []byte) string {
 		if r.blockBytes, ok = parseBlockBytes(length); !ok {
 			return replyBadFormat
 		}
+		// From 1.6.40 on, memcached would run the data block as commands.
+		if flags.stray >= del {
+			return replyDuplicateFlag
+		} else if flags.stray != 0 {
+			return replyUnknownFlag
+		}
 	}
-	r.Meta.HidesKey = returnsKey && r.Op == OpMetaGet && r.encodes(" \n")
+	r.Meta.HidesKey = flags.returnsKey && r.Op == OpMetaGet && r.encodes(" \n")
 	switch {
-	case quiets < 2: // the server never sees q, so it cannot object to two
+	case flags.quiets < 2: // the server never sees q, so it cannot object to two
 		return ""
 	case r.Op == OpMetaGet || r.Op == OpMetaSet:
 		return replyDuplicateFlag
@@ -99,26 +112,39 @@ func (r *Request) parseMeta(rest []byte) string {
 	}
 }
 
+// A flagSummary is what only the parser needs to know of a line's flags.
+type flagSummary struct {
+	count, quiets int
+	returnsKey    bool
+	stray         byte // the first that is not a letter, or 0
+}
+
 // parseFlags reads a flag as memcached does, by its first byte alone.
-func (m *Meta) parseFlags(text []byte) (flags, quiets int, returnsKey bool) {
+func (m *Meta) parseFlags(text []byte) (flags flagSummary) {
 	m.flags = text
-	for ; len(text) > 0; flags++ {
+	for ; len(text) > 0; flags.count++ {
 		var flag []byte
 		switch flag, text = nextWord(text); flag[0] {
 		case 'q':
 			m.Quiet = true
-			quiets++
+			flags.quiets++
 		case 'b':
 			m.base64 = true
 		case 'k':
-			returnsKey = true
+			flags.returnsKey = true
 		case 'v':
 			m.Mark |= markValue
+		case 'C':
+			m.Mark |= markCompares
 		case 'O':
-			m.Mark = m.Mark&markValue | opaqueMark(flag)
+			m.Mark = m.Mark&(markValue|markCompares) | opaqueMark(flag)
+		default:
+			if letter := flag[0]-'A' < 26 || flag[0]-'a' < 26; !letter && flags.stray == 0 {
+				flags.stray = flag[0]
+			}
 		}
 	}
-	return flags, quiets, returnsKey
+	return flags
 }
 
 func (r *Request) parseMetaDebug(args *words) string {

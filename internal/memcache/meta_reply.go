@@ -31,9 +31,11 @@ func (s *ReplyScanner) Meta() MetaReply { return s.meta }
 
 // Answers reports whether the reply can be to a request with that op and mark.
 func (m MetaReply) Answers(op Op, mark Mark) bool {
-	if m.code != codeDone || op == OpMetaSet || op == OpMetaDelete {
+	unchanged := op == OpMetaGet && mark&markCompares != 0 && m.mark&markValue == 0
+	if m.code != codeDone || op == OpMetaSet || op == OpMetaDelete || unchanged {
 		mark &^= markValue
 	}
+	mark &^= markCompares
 	// Errors echo no token, nor do the misses of some versions.
 	return m.mark == mark || m.code != codeDone && m.mark == 0
 }

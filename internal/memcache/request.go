@@ -48,6 +48,10 @@ func (r *Request) AppendLine(dst []byte) []byte {
 		dst = appendUnsigned(dst, r.number)
 	case OpTouch:
 		dst = r.appendExpiry(dst)
+	case OpDelete:
+		if string(r.Key) == "noreply" { // from 1.6.40 on, memcached does not answer a line that ends so
+			dst = append(dst, " 0"...)
+		}
 	case OpFlushAll:
 		if r.expiry > 0 {
 			dst = r.appendExpiry(dst)

@@ -15,6 +15,7 @@ type event struct {
 	op      Op
 	forward string // the bytes for the backend
 	reply   string // or the proxy's own reply
+	mark    Mark
 	noReply bool
 	stale   string
 	broken  bool
@@ -68,7 +69,7 @@ func eventOf(req *Request) event {
 		return event{reply: req.Error, noReply: req.NoReply, stale: string(req.StaleKey)}
 	}
 	if !req.Op.Retrieval() {
-		return event{op: req.Op, forward: string(append(req.AppendLine(nil), req.Data...)), noReply: req.NoReply}
+		return event{op: req.Op, forward: string(append(req.AppendLine(nil), req.Data...)), mark: req.Meta.Mark, noReply: req.NoReply}
 	}
 	line := req.AppendPrefix(nil)
 	for key, rest := NextKey(req.Keys); len(key) > 0; key, rest = NextKey(rest) {
@@ -140,7 +141,8 @@ var requestCases = []struct{ name, stream, want string }{
 	{"a bad line has no block", "set a -1 0 5\r\nget b\r\n", "<" + replyBadFormat + ">get b\r\n"},
 	{"noreply as the length", "set a 0 0 noreply\r\n", "~<" + replyBadFormat},
 	{"noreply after too much", "set a 0 0 1 x noreply\r\n", "<ERROR\r\n"},
-	{"noreply as a key", "delete noreply\r\nincr noreply 1\r\n", ">delete noreply\r\n>incr noreply 1\r\n"},
+	{"noreply as a key", "delete noreply\r\nincr noreply 1\r\n", ">delete noreply 0\r\n>incr noreply 1\r\n"},
+	{"noreply as a key, silently", "delete noreply noreply\r\n", "~>delete noreply 0\r\n"},
 	{"NUL ends a line", "delete a\x00 noreply\r\nget a\x00b c\r\n", ">delete a\r\n>get a\r\n"},
 	{"arithmetic", "incr a 1\r\ndecr a 20 noreply\r\nincr a -1\r\n", ">incr a 1\r\n~>decr a 20\r\n<" + replyBadDelta},
 	{"touch", "touch a 10\r\ntouch a b\r\n", ">touch a 10\r\n<" + replyBadExpiry},
@@ -154,6 +156,10 @@ var requestCases = []struct{ name, stream, want string }{
 	{"q goes", "mg a q v\r\nmd a  qx\nma a v q N0\r\n", ">mg a v\r\n>md a\r\n>ma a v N0\r\n"},
 	{"two q", "mg a q q\r\nmd a q q\r\nms a 1 q q\r\nx\r\n", "<" + replyDuplicateFlag + "<" + replyBadFlag + "<" + replyDuplicateFlag},
 	{"a bad ms line has no block", "ms a 2" + strings.Repeat(" v", 17) + "\r\nmn\r\n", "<" + replyManyFlags + ">mn\r\n"},
+	{
+		"a flag that would make commands of the value", "ms a 9 T0 ?\r\nflush_all\r\nms a 2 \r\r\nmn\r\nms a 2 \x80 k\r\nmn\r\nmg a ?\r\n",
+		"<" + replyUnknownFlag + "<" + replyUnknownFlag + "<" + replyDuplicateFlag + ">mg a ?\r\n",
+	},
 	{"ms with a bad chunk", "ms a 1 q\r\nxyz", "<" + replyBadChunk},
 	{"oversized ms", "ms a 5000 q\r\n", "<" + replyTooLarge + "(delete a)"},
 	{"a key that would split the reply", "mg YQpi b s k v\r\nme YQpi b\r\n", ">mg YQpi b s v\r\n<" + replyUnprintableKey},

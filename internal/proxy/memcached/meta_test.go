@@ -66,6 +66,9 @@ func TestAMetaReplyToAnotherRequestFailsTheBackend(t *testing.T) {
 		{"mg {a}\r\n", "HD O1\r\n"},
 		{"mg {a} v\r\n", "HD\r\n"},
 		{"mg {a}\r\n", "VA 1\r\nx\r\n"},
+		{"mg {a} C7\r\n", "VA 1\r\nx\r\n"},
+		{"mg {a} v C7 O1\r\n", "HD O2\r\n"},
+		{"ma {a} v C7\r\n", "HD\r\n"},
 		{"mg {a}\r\n", "NF\r\n"},
 		{"md {a}\r\n", "EN\r\n"},
 		{"ms {a} 1\r\nx\r\n", "ERROR\r\nERROR\r\n"}, // a server without meta commands
@@ -76,6 +79,22 @@ func TestAMetaReplyToAnotherRequestFailsTheBackend(t *testing.T) {
 		a.Send(exchange[1])
 		client.Expect(errInvalid + errInvalid)
 		a.ExpectClosed()
+	}
+}
+
+// Since 1.6.40 memcached leaves the value out if the client's CAS value is current.
+func TestAConditionalMetaGetMayComeWithoutItsValue(t *testing.T) {
+	client, a, _ := connected(t)
+	for _, exchange := range [][2]string{
+		{"mg {a} v C7\r\n", "HD\r\n"},
+		{"mg {a} C7 O1 v c\r\n", "HD O1 c7\r\n"},
+		{"mg {a} v O1 C7\r\n", "VA 1 O1\r\nx\r\n"},
+		{"mg {a} v O1 C7\r\n", "EN O1\r\n"},
+	} {
+		client.Send(exchange[0])
+		a.Expect(exchange[0])
+		a.Send(exchange[1])
+		client.Expect(exchange[1])
 	}
 }
 
