@@ -51,10 +51,10 @@ const (
 	ResultTemporaryFailure Result = 0x86
 )
 
-// IsError reports whether the text protocol has an error line for r.
-func (r Result) IsError() bool { return r > ResultExists && r != ResultNotStored }
+// isError reports whether the text protocol has an error line for r.
+func (r Result) isError() bool { return r > ResultExists && r != ResultNotStored }
 
-// ResultOf returns the status of the response that data starts with.
+// ResultOf returns the status of the response whose whole header data starts with.
 func ResultOf(data []byte) Result { return (*header)(data).status() }
 
 // An Opcode is a command of the binary protocol.

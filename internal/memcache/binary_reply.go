@@ -22,7 +22,7 @@ func (s *BinaryReplyScanner) Result() Result { return s.header.status() }
 
 // Outcome is that of the same reply.
 func (s *BinaryReplyScanner) Outcome() Outcome {
-	if s.Result().IsError() {
+	if s.Result().isError() {
 		return OutcomeError
 	}
 	return outcomeOf(Opcode(s.header[opcodeAt]).Op().Retrieval(), s.Result() == ResultOK)

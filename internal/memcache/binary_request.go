@@ -65,7 +65,7 @@ func (r *BinaryRequest) AppendHeader(dst []byte, opaque uint32) []byte {
 	return dst
 }
 
-// Removal returns the request that deletes r's key.
+// Removal returns the request that deletes r's key, which it borrows.
 func (r *BinaryRequest) Removal() BinaryRequest { return newBinaryRequest(opcodeDelete, r.Key) }
 
 // BareRequest returns a request with that opcode and no body.
@@ -118,6 +118,12 @@ func (s *BinaryScanner) Scan(data []byte, limits *Limits, req *BinaryRequest) (n
 	}
 	return n + more, Whole
 }
+
+// Skipping is as for a RequestScanner.
+func (s *BinaryScanner) Skipping() bool { return s.skip > 0 }
+
+// Missing is as for a RequestScanner.
+func (s *BinaryScanner) Missing() int { return s.left }
 
 // Unfinished returns the echo of the request that has arrived in part, or that
 // of a noop if there is none.

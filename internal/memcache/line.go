@@ -35,26 +35,6 @@ const (
 	replyHTTP        = "CLIENT_ERROR this port speaks the memcached protocols, not HTTP\r\n"
 )
 
-// words holds the arguments of a command other than a retrieval.
-type words struct {
-	at    [7][]byte // one more than cas with noreply has, so that a full array means too many
-	count int
-}
-
-func (w *words) split(text []byte) {
-	for ; len(text) > 0 && w.count < len(w.at); w.count++ {
-		end := 0
-		for end < len(text) && text[end] != ' ' { // faster than NextKey on words this short
-			end++
-		}
-		w.at[w.count], text = text[:end:end], skipSpaces(text[end:])
-	}
-}
-
-func (w *words) endInNoReply() bool {
-	return w.count > 0 && string(w.at[w.count-1]) == "noreply"
-}
-
 // parseLine fills r from a command line that ends in LF. The order of the checks
 // is memcached's, since it decides which error a line with two faults gets.
 func (r *Request) parseLine(line []byte, maxKeys int) {

@@ -58,15 +58,6 @@ func opaqueMark(token []byte) Mark {
 	return hash<<4>>1 | markOpaque
 }
 
-// nextWord is NextKey for short words, in text that does not start with a space.
-func nextWord(text []byte) (word, rest []byte) {
-	end := 0
-	for end < len(text) && text[end] != ' ' {
-		end++
-	}
-	return text[:end:end], skipSpaces(text[end:])
-}
-
 // parseMeta leaves blockBytes 0 on the errors after which memcached reads the
 // data block as commands.
 func (r *Request) parseMeta(rest []byte) string {
@@ -170,62 +161,4 @@ func (m *Meta) appendFlags(dst []byte) []byte {
 		}
 	}
 	return dst
-}
-
-// StoredKey returns Key as the server stores it, which is what decides its
-// place. The result borrows from r or scratch.
-func (r *Request) StoredKey(scratch []byte) []byte {
-	if !r.Meta.base64 {
-		return r.Key
-	}
-	return decodeKey(scratch[:0], r.Key)
-}
-
-// encodes reports whether Key is the base64 of a key with any of chars in it.
-func (r *Request) encodes(chars string) bool {
-	if !r.Meta.base64 {
-		return false
-	}
-	var scratch [MaxKeyBytes]byte
-	return bytes.ContainsAny(decodeKey(scratch[:0], r.Key), chars)
-}
-
-// decodeKey reads base64 as leniently as memcached: it skips foreign bytes, takes
-// padding anywhere in a group, and stops after that group. What it makes of a key
-// that memcached refuses does not matter.
-func decodeKey(dst, key []byte) []byte {
-	var group uint32
-	digits, padding := 0, 0
-	for _, b := range key {
-		digit, ok := base64Digit(b)
-		if b == '=' {
-			padding++
-		} else if !ok {
-			continue
-		}
-		group = group<<6 | uint32(digit)
-		if digits++; digits%4 == 0 {
-			dst = append(dst, byte(group>>16), byte(group>>8), byte(group))
-			if padding > 0 {
-				return dst[:len(dst)-min(padding, 2)]
-			}
-		}
-	}
-	return dst
-}
-
-func base64Digit(b byte) (digit byte, ok bool) {
-	switch {
-	case b-'A' < 26:
-		return b - 'A', true
-	case b-'a' < 26:
-		return b - 'a' + 26, true
-	case b-'0' < 10:
-		return b - '0' + 52, true
-	case b == '+':
-		return 62, true
-	case b == '/':
-		return 63, true
-	}
-	return 0, false
 }

@@ -1,9 +1,6 @@
 package memcache
 
-import (
-	"bytes"
-	"strconv"
-)
+import "strconv"
 
 // A Request is one parsed command. Its slices borrow from the bytes it was parsed from.
 type Request struct {
@@ -102,22 +99,4 @@ func appendUnsigned(dst []byte, n uint64) []byte {
 		return append(dst, ' ', '0'+byte(n))
 	}
 	return strconv.AppendUint(append(dst, ' '), n, 10)
-}
-
-// NextKey splits the first key off a list separated by spaces. rest is empty
-// after the last key, and key is empty if there was none. Both borrow from keys.
-func NextKey(keys []byte) (key, rest []byte) {
-	keys = skipSpaces(keys)
-	end := bytes.IndexByte(keys, ' ')
-	if end < 0 {
-		return keys[:len(keys):len(keys)], nil
-	}
-	return keys[:end:end], skipSpaces(keys[end+1:])
-}
-
-func skipSpaces(b []byte) []byte {
-	for len(b) > 0 && b[0] == ' ' {
-		b = b[1:]
-	}
-	return b
 }

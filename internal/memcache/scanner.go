@@ -123,12 +123,16 @@ func (s *RequestScanner) Parse(whole []byte, req *Request) {
 	}
 }
 
-// lineLength returns how much of data belongs to its first line, and whether that includes the LF.
-func lineLength(data []byte) (n int, ended bool) {
-	if end := bytes.IndexByte(data, '\n'); end >= 0 {
-		return end + 1, true
+// Skipping reports whether the next bytes belong to a request that was refused.
+// A new scanner could not take over there.
+func (s *RequestScanner) Skipping() bool { return s.state == skippingLine || s.state == skippingBlock }
+
+// Missing is the number of bytes to come of the value being read.
+func (s *RequestScanner) Missing() int {
+	if s.state != inBlock {
+		return 0
 	}
-	return len(data), false
+	return s.left
 }
 
 func (s *RequestScanner) scanLine(data []byte, limits *Limits, req *Request) (n int, status Status) {

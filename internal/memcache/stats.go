@@ -46,7 +46,7 @@ func lookupReport(name []byte) Report {
 	return reportUnknown
 }
 
-// TextStats yields the names and values in a whole reply to stats.
+// TextStats yields copies of the names and values in a whole reply to stats.
 func TextStats(reply []byte) iter.Seq2[string, string] {
 	return func(yield func(string, string) bool) {
 		for line := range bytes.Lines(reply) {
@@ -64,8 +64,8 @@ func AppendTextStat(dst []byte, name, value string) []byte {
 	return append(dst, statPrefix+name+" "+value+crlf...)
 }
 
-// BinaryStats yields the names and values in a whole reply to stat that a
-// BinaryReplyScanner has accepted.
+// BinaryStats yields copies of the names and values in a whole reply to stat
+// that a BinaryReplyScanner has accepted.
 func BinaryStats(reply []byte) iter.Seq2[string, string] {
 	return func(yield func(string, string) bool) {
 		for len(reply) >= HeaderBytes {

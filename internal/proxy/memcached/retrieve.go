@@ -26,7 +26,7 @@ func (s *session) retrieve(req *memcache.Request) {
 		keyBytes += len(key)
 	}
 
-	parent := s.client.Split((*merger)(s.protocol))
+	parent := s.client.Split((*retrievalMerger)(s.protocol))
 	for i := range scatter.Groups {
 		g := &scatter.Groups[i]
 		g.Fragment = parent.Fragment(proxy.Dest{Place: g.Place, Expect: expect | expectSeveral})
@@ -59,10 +59,10 @@ func nextNote(notes []byte) (fragment int, key, rest []byte) {
 	return int(binary.LittleEndian.Uint32(notes)), notes[noteHeadBytes:end], notes[end:]
 }
 
-// merger is the protocol under another name, for its scratch space.
-type merger protocol
+// retrievalMerger is the protocol under another name, for its scratch space.
+type retrievalMerger protocol
 
-func (m *merger) Merge(r *proxy.Request) {
+func (m *retrievalMerger) Merge(r *proxy.Request) {
 	scratch := m.line[:memcache.MaxValueLine]
 	for f := range r.Fragments() {
 		m.parts = append(m.parts, f)
