@@ -1,10 +1,6 @@
 package config
 
-import (
-	"slices"
-
-	"nuthatch/internal/placement"
-)
+import "nuthatch/internal/placement"
 
 // A combination is a pool whose keys have each been read, and are yet to be
 // checked against one another.
@@ -22,6 +18,13 @@ func (c combination) refuse(key string, applies bool, problem string) {
 		c.loader.errorf(node, "%s %s", key, problem)
 		c.valid[key] = false
 	}
+}
+
+func (c combination) lookup(key string) (value, bool) {
+	if c.given[key] == nil {
+		return value{}, false
+	}
+	return c.loader.value(key, c.given[key]), true
 }
 
 func (c combination) check() {
@@ -78,7 +81,7 @@ func (c combination) checkCluster() {
 	c.refuse("auto_eject_hosts", p.AutoEjectHosts, bySlot+"remove auto_eject_hosts")
 	c.refuse("cross_shard", p.CrossShardFirstKey, "is first_key in a cluster pool, whose nodes refuse keys of several slots; remove cross_shard")
 	c.refuse("redis_db", p.RedisDB > 0, "is set in a cluster pool, which has only database 0; remove redis_db")
-	c.refuse("servers", slices.ContainsFunc(p.Servers, func(s Server) bool { return s.Path != "" }),
+	c.refuse("servers", p.hasUnixServer(),
 		"has a unix socket in a cluster pool; give the host:port of one or more nodes")
 	p.Placement = placement.Rule{Hash: placement.CRC16, Tag: "{}"}
 }

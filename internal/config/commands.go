@@ -5,17 +5,13 @@ import (
 	"strings"
 
 	"nuthatch/internal/command"
+	"nuthatch/internal/memcache"
 )
 
 var (
 	// These are refused unless allow_commands lists them.
 	guardedRedis     = []string{"keys", "flushdb", "flushall"}
 	guardedMemcached = []string{"flush_all"}
-
-	memcachedCommands = []string{
-		"get", "gets", "gat", "gats", "set", "add", "replace", "append", "prepend", "cas", "delete", "incr", "decr",
-		"touch", "mg", "ms", "md", "ma", "me", "mn", "version", "verbosity", "stats", "flush_all", "quit",
-	}
 )
 
 func setAllowCommands(p *Pool, v value) {
@@ -38,8 +34,8 @@ func setDenyCommands(p *Pool, v value) {
 			item.errorf("%s is in both allow_commands and deny_commands; keep one of the two", item)
 		case p.Redis:
 			item.warnUnknownRedisCommand(name)
-		case !slices.Contains(memcachedCommands, name):
-			item.warnf("deny_commands has %s, which is not a memcached command%s", item, suggest(name, memcachedCommands))
+		case !slices.Contains(memcache.Commands(), name):
+			item.warnf("deny_commands has %s, which is not a memcached command%s", item, suggest(name, memcache.Commands()))
 		}
 		p.DenyCommands = appendNew(p.DenyCommands, name)
 	}

@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"log/slog"
 	"net"
+	"slices"
 	"strconv"
 	"time"
 
@@ -92,6 +93,15 @@ func (p *Pool) HasSentinels() bool { return len(p.Sentinels) > 0 }
 
 // FailsOver reports whether another server can take the place of one that is lost.
 func (p *Pool) FailsOver() bool { return p.Cluster || p.HasSentinels() }
+
+// HasTCPServer reports whether any of Servers is not a unix socket.
+func (p *Pool) HasTCPServer() bool {
+	return slices.ContainsFunc(p.Servers, func(s Server) bool { return s.Path == "" })
+}
+
+func (p *Pool) hasUnixServer() bool {
+	return slices.ContainsFunc(p.Servers, func(s Server) bool { return s.Path != "" })
+}
 
 // ReadFrom says which servers of a shard answer commands that only read.
 type ReadFrom uint8

@@ -2,20 +2,16 @@ package config
 
 import (
 	"io/fs"
-	"math"
 	"net"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
-	"unicode"
+
+	"go.yaml.in/yaml/v3"
 )
 
-const (
-	wantListen = "host:port, or the absolute path of a unix socket"
-	wantPort   = "a port from 1 to 65535"
-	// maxSocketPathBytes is what fits in Linux's sockaddr_un.
-	maxSocketPathBytes = 107
-)
+const wantListen = "host:port, or the absolute path of a unix socket"
 
 func setListen(p *Pool, v value) {
 	text, ok := v.text(wantListen)
@@ -67,33 +63,34 @@ func unixListen(v value, text string) Listen {
 	return listen
 }
 
-// parseHost takes the brackets off an IPv6 address, and refuses text that no
-// resolver could take for a host, such as part of a URL.
-func parseHost(text string) (host string, ok bool) {
-	if inner, found := strings.CutPrefix(text, "["); found {
-		host, ok = strings.CutSuffix(inner, "]")
-		ip, err := netip.ParseAddr(host)
-		return host, ok && err == nil && ip.Is6()
+func (l *loader) claimListener(pool *Pool, at *yaml.Node) {
+	address := Listen{Network: pool.Listen.Network, Address: pool.Listen.Address}
+	if other, taken := l.listeners[address]; taken {
+		l.errorf(at, "listen address %s belongs to pool %s; give each pool its own",
+			quote(address.Address), quote(other))
+		return
 	}
-	return text, text != "" && !strings.ContainsFunc(text, func(r rune) bool {
-		return strings.ContainsRune("/@[]", r) || unicode.IsSpace(r) || !unicode.IsPrint(r)
-	})
+	l.listeners[address] = pool.Name
 }
 
-func isBrokenIPv6(host string) bool {
-	_, err := netip.ParseAddr(host)
-	return err != nil && strings.Contains(host, ":")
-}
-
-func parsePort(text string) (uint16, bool) {
-	port, ok := parseNumber(text, 1, math.MaxUint16)
-	return uint16(port), ok
-}
-
-// cutLast is strings.Cut from the right.
-func cutLast(text, separator string) (before, after string, found bool) {
-	if i := strings.LastIndex(text, separator); i >= 0 {
-		return text[:i], text[i+len(separator):], true
+// warnOpenListener points out a pool that serves whoever can reach it.
+func (c combination) warnOpenListener() {
+	listen := c.pool.Listen
+	guards := append(passwordKeys("redis_auth"), "users", "tls_client_ca")
+	if listen.Network != "tcp" || isLoopback(listen.Address) || slices.ContainsFunc(guards, func(key string) bool { return c.given[key] != nil }) {
+		return
 	}
-	return text, "", false
+	remedy := "require client certificates with tls_client_ca"
+	if c.pool.Redis {
+		remedy = "set redis_auth, users or tls_client_ca"
+	}
+	c.loader.warnf(c.given["listen"], "listen address %s is beyond loopback and asks for no password, so anyone who can reach it "+
+		"can read and change the data; listen on 127.0.0.1, or %s", quote(listen.Address), remedy)
+}
+
+// isLoopback looks no name up, so it knows only the one that always is.
+func isLoopback(address string) bool {
+	host, _, _ := net.SplitHostPort(address)
+	ip, err := netip.ParseAddr(host)
+	return err == nil && ip.Unmap().IsLoopback() || strings.EqualFold(strings.TrimSuffix(host, "."), "localhost")
 }

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"slices"
 	"time"
 
 	"go.yaml.in/yaml/v3"
@@ -48,16 +47,6 @@ func (l *loader) readPool(name, body *yaml.Node) *Pool {
 	return pool
 }
 
-func (l *loader) claimListener(pool *Pool, at *yaml.Node) {
-	address := Listen{Network: pool.Listen.Network, Address: pool.Listen.Address}
-	if other, taken := l.listeners[address]; taken {
-		l.errorf(at, "listen address %s belongs to pool %s; give each pool its own",
-			quote(address.Address), quote(other))
-		return
-	}
-	l.listeners[address] = pool.Name
-}
-
 // warnUnappliedDB points out the two cases in which nutcracker ignores
 // redis_db. They are kept, since selecting the database would hide the data.
 func (l *loader) warnUnappliedDB(pool *Pool, at *yaml.Node) {
@@ -66,10 +55,10 @@ func (l *loader) warnUnappliedDB(pool *Pool, at *yaml.Node) {
 	}
 	const format = "redis_db: %d is not applied on %s, as in nutcracker: their data is in database 0; " +
 		"remove redis_db to keep using that data, or set redis_db_strict: true to select database %[1]d"
-	if pool.RedisAuth != "" && slices.ContainsFunc(pool.Servers, func(s Server) bool { return s.Path == "" }) {
+	if pool.RedisAuth != "" && pool.HasTCPServer() {
 		l.warnf(at, format, pool.RedisDB, "servers that require the redis_auth password")
 	}
-	if slices.ContainsFunc(pool.Servers, func(s Server) bool { return s.Path != "" }) {
+	if pool.hasUnixServer() {
 		l.warnf(at, format, pool.RedisDB, "unix-socket servers")
 	}
 }

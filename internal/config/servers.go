@@ -83,27 +83,6 @@ func cutName(line string) (address, name string, named bool) {
 	return cutLast(line, "\t")
 }
 
-func setSentinels(p *Pool, v value) {
-	const want = "a list of one or more addresses, such as [10.0.0.1:26379, 10.0.0.2:26379]"
-	if v.node.Kind == yaml.SequenceNode && len(v.node.Content) == 0 {
-		v.reject(want)
-	}
-	const wantAddress = "host:port, with no weight or name"
-	for item := range v.list(want) {
-		text, ok := item.text(wantAddress)
-		hostText, portText, _ := cutLast(strings.TrimSpace(text), ":")
-		host, hostOK := parseHost(hostText)
-		port, portOK := parsePort(portText)
-		if hostOK && portOK && !isBrokenIPv6(host) {
-			sentinel := Server{Weight: 1, Host: host, Port: port}
-			sentinel.Name = sentinel.Address()
-			p.Sentinels = appendNew(p.Sentinels, sentinel)
-		} else if ok {
-			item.reject(wantAddress)
-		}
-	}
-}
-
 func parseUnixServer(address string) (Server, error) {
 	path, weightText, found := strings.Cut(address, ":")
 	if !found {
@@ -154,4 +133,25 @@ func parseWeight(text string) (uint32, error) {
 		return 0, fmt.Errorf("bad weight; want a whole number from 1 to %d", math.MaxInt32)
 	}
 	return uint32(weight), nil
+}
+
+func setSentinels(p *Pool, v value) {
+	const want = "a list of one or more addresses, such as [10.0.0.1:26379, 10.0.0.2:26379]"
+	if v.node.Kind == yaml.SequenceNode && len(v.node.Content) == 0 {
+		v.reject(want)
+	}
+	const wantAddress = "host:port, with no weight or name"
+	for item := range v.list(want) {
+		text, ok := item.text(wantAddress)
+		hostText, portText, _ := cutLast(strings.TrimSpace(text), ":")
+		host, hostOK := parseHost(hostText)
+		port, portOK := parsePort(portText)
+		if hostOK && portOK && !isBrokenIPv6(host) {
+			sentinel := Server{Weight: 1, Host: host, Port: port}
+			sentinel.Name = sentinel.Address()
+			p.Sentinels = appendNew(p.Sentinels, sentinel)
+		} else if ok {
+			item.reject(wantAddress)
+		}
+	}
 }

@@ -6,9 +6,6 @@ import (
 	"crypto/x509"
 	"encoding/hex"
 	"fmt"
-	"net"
-	"net/netip"
-	"slices"
 	"strings"
 )
 
@@ -24,13 +21,6 @@ func ForHost(settings *tls.Config, host string) *tls.Config {
 	settings = settings.Clone()
 	settings.ServerName, _, _ = strings.Cut(host, "%") // no certificate names an IPv6 zone
 	return settings
-}
-
-func (c combination) lookup(key string) (value, bool) {
-	if c.given[key] == nil {
-		return value{}, false
-	}
-	return c.loader.value(key, c.given[key]), true
 }
 
 func (c combination) readClientTLS() {
@@ -63,7 +53,7 @@ func (c combination) readServerTLS() {
 		v.warnf("server_tls_verify: false accepts any certificate, so whoever can intercept the traffic can read it, " +
 			"passwords included; use server_tls_ca and server_tls_name instead")
 	}
-	if slices.ContainsFunc(c.pool.Servers, func(s Server) bool { return s.Path != "" }) {
+	if c.pool.hasUnixServer() {
 		c.loader.warnf(c.given["server_tls"], "server_tls is not applied on unix-socket servers")
 	}
 	c.pool.ServerTLS, c.pool.ServerTLSID = settings, serverTLSID(settings, authorities)
@@ -105,26 +95,4 @@ func serverTLSID(settings *tls.Config, authorities []*x509.Certificate) string {
 	}
 	digest := sha256.Sum256(text)
 	return hex.EncodeToString(digest[:16])
-}
-
-// warnOpenListener points out a pool that serves whoever can reach it.
-func (c combination) warnOpenListener() {
-	listen := c.pool.Listen
-	guards := append(passwordKeys("redis_auth"), "users", "tls_client_ca")
-	if listen.Network != "tcp" || isLoopback(listen.Address) || slices.ContainsFunc(guards, func(key string) bool { return c.given[key] != nil }) {
-		return
-	}
-	remedy := "require client certificates with tls_client_ca"
-	if c.pool.Redis {
-		remedy = "set redis_auth, users or tls_client_ca"
-	}
-	c.loader.warnf(c.given["listen"], "listen address %s is beyond loopback and asks for no password, so anyone who can reach it "+
-		"can read and change the data; listen on 127.0.0.1, or %s", quote(listen.Address), remedy)
-}
-
-// isLoopback looks no name up, so it knows only the one that always is.
-func isLoopback(address string) bool {
-	host, _, _ := net.SplitHostPort(address)
-	ip, err := netip.ParseAddr(host)
-	return err == nil && ip.Unmap().IsLoopback() || strings.EqualFold(strings.TrimSuffix(host, "."), "localhost")
 }

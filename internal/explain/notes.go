@@ -64,8 +64,7 @@ func (m *Movement) noteServers(c change) {
 // database returns the one that holds the pool's keys. Without redis_db_strict,
 // redis_db is not applied behind a password or on unix sockets.
 func database(p *config.Pool) int {
-	hasTCP := slices.ContainsFunc(p.Servers, func(s config.Server) bool { return s.Path == "" })
-	if p.Redis && (p.RedisDBStrict || p.RedisAuth == "" && hasTCP) {
+	if p.Redis && (p.RedisDBStrict || p.RedisAuth == "" && p.HasTCPServer()) {
 		return p.RedisDB
 	}
 	return 0

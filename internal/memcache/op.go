@@ -8,6 +8,8 @@
 // under noreply, and the stream goes on where memcached's does.
 package memcache
 
+import "slices"
+
 // Op is a command. A binary opcode counts as the text command that does the same.
 type Op uint8
 
@@ -51,6 +53,9 @@ var opNames = [...]string{
 	OpVersion: "version", OpVerbosity: "verbosity", OpQuit: "quit", OpStats: "stats", OpFlushAll: "flush_all",
 	OpMetaNoop: "mn", OpMetaDebug: "me", OpMetaGet: "mg", OpMetaSet: "ms", OpMetaDelete: "md", OpMetaArithmetic: "ma",
 }
+
+// Commands lists the names of the commands from OpGet on, in order.
+func Commands() []string { return slices.Clone(opNames[OpGet:]) }
 
 // String returns the command's name.
 func (o Op) String() string {

@@ -65,13 +65,7 @@ func (p *protocol) TableChanged() {
 }
 
 // Commands is indexed by memcache.Op.
-func (*protocol) Commands() []string {
-	names := []string{memcache.OpNone: "other"}
-	for op := memcache.OpGet; op < memcache.Ops; op++ {
-		names = append(names, op.String())
-	}
-	return names
-}
+func (*protocol) Commands() []string { return append([]string{"other"}, memcache.Commands()...) }
 
 const serverError = "SERVER_ERROR "
 
