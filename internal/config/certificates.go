@@ -16,7 +16,7 @@ import (
 // Its errors, like those of ParseKeyPair, show nothing of the text.
 func ParseCertificates(text []byte) ([]*x509.Certificate, error) {
 	var certificates []*x509.Certificate
-	for block, rest := pem.Decode(text); block != nil; block, rest = pem.Decode(rest) {
+	for block, rest := pem.Decode(unmarked(text)); block != nil; block, rest = pem.Decode(rest) {
 		if block.Type != "CERTIFICATE" {
 			continue
 		}
@@ -35,7 +35,7 @@ func ParseCertificates(text []byte) ([]*x509.Certificate, error) {
 // ParseKeyPair joins a chain that ParseCertificates accepts to its private key.
 // An error describes the key's file.
 func ParseKeyPair(chain, key []byte) (tls.Certificate, error) {
-	pair, err := tls.X509KeyPair(chain, key)
+	pair, err := tls.X509KeyPair(unmarked(chain), unmarked(key))
 	switch {
 	case err == nil:
 	case !bytes.Contains(key, []byte("PRIVATE KEY-----")):
@@ -49,6 +49,10 @@ func ParseKeyPair(chain, key []byte) (tls.Certificate, error) {
 	}
 	return pair, err
 }
+
+// unmarked copies PEM text without its byte-order marks. The decoder would skip
+// the block after each, with no error.
+func unmarked(text []byte) []byte { return bytes.ReplaceAll(text, []byte(byteOrderMark), nil) }
 
 // NewAuthorities returns a pool that trusts exactly these certificates.
 func NewAuthorities(certificates []*x509.Certificate) *x509.CertPool {

@@ -10,6 +10,8 @@ import (
 	"unicode/utf8"
 )
 
+const byteOrderMark = "\uFEFF"
+
 var lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
 
 // decodeText returns the file as UTF-8 with LF line ends and no byte-order mark.
@@ -20,7 +22,7 @@ func decodeText(data []byte) (string, *note) {
 	if order := utf16Order(data); order != nil {
 		data = fromUTF16(data, order)
 	}
-	text := lineEnds.Replace(strings.TrimLeft(string(data), "\uFEFF"))
+	text := lineEnds.Replace(strings.TrimLeft(string(data), byteOrderMark))
 	line := 1
 	for i, r := range text {
 		switch {
@@ -34,6 +36,11 @@ func decodeText(data []byte) (string, *note) {
 		}
 	}
 	return text, nil
+}
+
+// isMarked reports whether text starts with the byte-order mark of UTF-8 or UTF-16.
+func isMarked(text string) bool {
+	return strings.HasPrefix(text, byteOrderMark) || strings.HasPrefix(text, "\xFF\xFE") || strings.HasPrefix(text, "\xFE\xFF")
 }
 
 // utf16Order returns the byte order of a UTF-16 file, or nil for any other.

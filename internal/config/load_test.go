@@ -224,6 +224,8 @@ func TestProblems(t *testing.T) {
 		{head + "  redis: true\n hash: md5\n  backlog: 1\n", "f:5: not valid YAML: …check the indentation"},
 		{head + "  timeout:5\n  redis: true\n  backlog: 1\n", `f:4: not valid YAML: …put a space after`},
 		{head + "\tredis: true\n", "f:4: not valid YAML: …spaces, not tabs"},
+		{"```yaml\n" + head + "```\n", "f:1: not valid YAML: …Markdown code fence"},
+		{head + "```\n", "f:4: not valid YAML: …Markdown code fence"},
 		{head + "  hash:\u00A0md5\n", "f:4: not valid YAML: …no-break space"},
 		{"p:\n  listen:\u00A0h:1\n  redis: true\n", "f:3: not valid YAML: …no-break space (U+00A0) on the line above"},
 		{head + "  hash: 'md5\n  redis: true\n", "f:4: not valid YAML: …close the quote"},

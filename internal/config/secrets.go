@@ -56,9 +56,12 @@ func (v value) passwordFile() Secret {
 	if cut {
 		text = strings.TrimSuffix(text, "\r")
 	}
-	if ok && text == "" {
+	switch {
+	case ok && text == "":
 		v.errorf("%s: %s is empty; write the password to it, or remove the key", v.key, v)
-	} else if strings.Contains(text, "\n") {
+	case isMarked(text):
+		v.warnf("%s: %s starts with a byte-order mark, which is taken as part of the password; save it as UTF-8 without one", v.key, v)
+	case strings.Contains(text, "\n"):
 		v.warnf("%s: %s has several lines, which are all taken as one password", v.key, v)
 	}
 	return Secret(text)

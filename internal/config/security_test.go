@@ -3,6 +3,7 @@ package config
 import (
 	"crypto/sha256"
 	"crypto/tls"
+	"encoding/binary"
 	"encoding/json"
 	"fmt"
 	"os"
@@ -123,7 +124,10 @@ func TestSecurityProblems(t *testing.T) {
 
 func TestSecurityWarnings(t *testing.T) {
 	files := secretFiles(t)
+	files["marked"], files["wide"] = "\uFEFFhunter2\r\n", encodeUTF16("\uFEFFhunter2\r\n", binary.LittleEndian)
 	for lines, want := range map[string]string{
+		"redis_auth_file: marked":                               ":5: …starts with a byte-order mark",
+		"redis_auth_file: wide":                                 ":5: …starts with a byte-order mark",
 		"tls_cert: old|tls_key: old.key":                        ":5: …expired on 2001-09-09",
 		"tls_cert: early|tls_key: early.key":                    ":5: …is not valid before",
 		"server_tls: true|server_tls_ca: old":                   ":6: …expired",
@@ -150,6 +154,17 @@ func TestOpenListenerWarning(t *testing.T) {
 		if got := strings.Contains(strings.Join(cfg.Warnings, ""), "beyond loopback"); got != warned {
 			t.Errorf("%s: warnings %q", settings, cfg.Warnings)
 		}
+	}
+}
+
+func TestAByteOrderMarkHidesNoPEMBlock(t *testing.T) {
+	files := secretFiles(t)
+	bundle := "\uFEFF" + files["ca"] + "\uFEFF" + files["good"] // as cat joins two such files
+	if certificates, err := ParseCertificates([]byte(bundle)); len(certificates) != 2 {
+		t.Errorf("got %d certificates (%v), want 2", len(certificates), err)
+	}
+	if _, err := ParseKeyPair([]byte("\uFEFF"+files["good"]), []byte("\uFEFF"+files["good.key"])); err != nil {
+		t.Error(err)
 	}
 }
 

@@ -83,6 +83,8 @@ func explainSyntax(text string, err error) *note {
 		remedy = `define the &anchor above it, or put a value that starts with "*" in quotes`
 	case strings.HasPrefix(strings.TrimLeft(lines[i], " "), "\t"):
 		remedy = "indent with spaces, not tabs"
+	case strings.HasPrefix(strings.TrimLeft(lines[i], " "), "```"):
+		remedy = "remove the lines of the Markdown code fence (```)"
 	case strings.Contains(lines[i], noBreakSpace):
 		remedy = "replace the no-break space (U+00A0) with an ordinary one"
 	case i > 0 && strings.Contains(lines[i-1], ":"+noBreakSpace):
