@@ -89,12 +89,7 @@ func readPassword(path string) (string, error) {
 	if path == "" {
 		return os.Getenv("REDISCLI_AUTH"), nil
 	}
-	file, err := os.Open(path)
-	if err != nil {
-		return "", err
-	}
-	defer file.Close()
-	data, err := io.ReadAll(io.LimitReader(file, maxPasswordBytes+1))
+	data, err := readStart(path, maxPasswordBytes+1)
 	if err != nil {
 		return "", err
 	}
@@ -103,4 +98,14 @@ func readPassword(path string) (string, error) {
 		return "", fmt.Errorf("%s: want a password of 1 to %d bytes", path, maxPasswordBytes)
 	}
 	return password, nil
+}
+
+// readStart reads no more than maxBytes, since a path given by mistake may never end.
+func readStart(path string, maxBytes int64) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	return io.ReadAll(io.LimitReader(file, maxBytes))
 }

@@ -5,8 +5,6 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"io"
-	"os"
 
 	"github.com/spf13/pflag"
 
@@ -63,7 +61,7 @@ func readKeyPair(certFile, keyFile string) (pair tls.Certificate, err error) {
 	if err != nil {
 		return pair, err
 	}
-	key, err := readPEM(keyFile)
+	key, err := readStart(keyFile, maxPEMBytes)
 	if err != nil {
 		return pair, err
 	}
@@ -74,20 +72,11 @@ func readKeyPair(certFile, keyFile string) (pair tls.Certificate, err error) {
 }
 
 func readCertificates(path string) (text []byte, certificates []*x509.Certificate, err error) {
-	if text, err = readPEM(path); err != nil {
+	if text, err = readStart(path, maxPEMBytes); err != nil {
 		return nil, nil, err
 	}
 	if certificates, err = config.ParseCertificates(text); err != nil {
 		return nil, nil, fmt.Errorf("%s %w", path, err)
 	}
 	return text, certificates, nil
-}
-
-func readPEM(path string) ([]byte, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	return io.ReadAll(io.LimitReader(file, maxPEMBytes))
 }

@@ -3,34 +3,19 @@
 package main
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io"
 	"os"
-	"os/signal"
 	"strings"
-	"syscall"
+
+	"github.com/spf13/pflag"
 
 	"nuthatch/internal/config"
 	"nuthatch/internal/daemon"
-	"nuthatch/internal/demo"
 	"nuthatch/internal/engine"
 	"nuthatch/internal/stats"
 )
-
-// A subcommand is chosen by the first argument, and gets the others.
-type subcommand struct {
-	name, help string
-	run        func(args []string, stdout, stderr io.Writer) error
-}
-
-var subcommands = []subcommand{
-	{"demo", "try a three-shard Redis pool on loopback", runDemo},
-	{"where", "say which server owns a key, and why", runWhere},
-	{"plan", "say which keys a new configuration would move", runPlan},
-	{"bus", "decode Redis Cluster bus frames, or compare the views of a cluster's nodes", runBus},
-}
 
 func main() {
 	os.Exit(run(identityOf(os.Args[0]), os.Args[1:], os.Stdout, os.Stderr))
@@ -65,7 +50,7 @@ func (id identity) report(w io.Writer, err error) int {
 		id.report(w, exit.cause)
 		return exit.status
 	}
-	if err == nil {
+	if err == nil || errors.Is(err, pflag.ErrHelp) {
 		return 0
 	}
 	for line := range strings.SplitSeq(err.Error(), "\n") {
@@ -105,13 +90,4 @@ func testConfig(w io.Writer, id identity, path string) int {
 	}
 	fmt.Fprintf(w, "%s: configuration file '%s' syntax is ok\n", id.name, path)
 	return 0
-}
-
-func runDemo(args []string, stdout, stderr io.Writer) error {
-	if len(args) > 0 {
-		return fmt.Errorf("demo takes no arguments, found %q", args[0])
-	}
-	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
-	defer stop()
-	return demo.Run(ctx, demo.DefaultAddress, stdout, stderr)
 }

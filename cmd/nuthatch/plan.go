@@ -22,7 +22,7 @@ func runPlan(args []string, stdout, _ io.Writer) error {
 	flags := subcommandFlags(planUsage, stdout)
 	asJSON := flags.Bool("json", false, "print one JSON object")
 	if err := flags.Parse(args); err != nil {
-		return unlessHelp(err)
+		return err
 	}
 	if flags.NArg() != 2 {
 		return fmt.Errorf("plan needs two files, OLD.yml and NEW.yml; found %d", flags.NArg())

@@ -9,8 +9,6 @@ import (
 	"log/slog"
 	"strings"
 
-	"github.com/spf13/pflag"
-
 	"nuthatch/internal/config"
 	"nuthatch/internal/explain"
 	"nuthatch/internal/topology"
@@ -26,7 +24,7 @@ func runWhere(args []string, stdout, _ io.Writer) error {
 	poolName := flags.String("pool", "", "answer for the pool `NAME` only, not for each pool")
 	asJSON := flags.Bool("json", false, "print one JSON object a line")
 	if err := flags.Parse(args); err != nil {
-		return unlessHelp(err)
+		return err
 	}
 	if *path == "" || flags.NArg() == 0 {
 		return errors.New("where needs -c FILE and at least one KEY")
@@ -53,13 +51,6 @@ func runWhere(args []string, stdout, _ io.Writer) error {
 		}
 	}
 	return nil
-}
-
-func unlessHelp(err error) error {
-	if errors.Is(err, pflag.ErrHelp) {
-		return nil
-	}
-	return err
 }
 
 // loadTables returns the table with which a proxy would start each pool, or the named one.
