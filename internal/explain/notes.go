@@ -38,13 +38,9 @@ func (m *Movement) noteChanges(c change) {
 }
 
 func (m *Movement) noteServers(c change) {
-	byName := map[string]config.Server{}
+	byName, byAddress := map[string]config.Server{}, map[string]config.Server{}
 	for _, to := range c.to.Servers {
-		byName[to.Name] = to
-	}
-	byAddress := map[string]config.Server{}
-	for _, to := range c.to.Servers {
-		byAddress[to.Address()] = to
+		byName[to.Name], byAddress[to.Address()] = to, to
 	}
 	for _, from := range c.from.Servers {
 		name := Printable(from.Name)
