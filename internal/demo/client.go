@@ -1,68 +1,34 @@
 package demo
 
 import (
-	"bufio"
-	"fmt"
-	"io"
-	"net"
-	"strconv"
-	"strings"
+	"context"
 	"time"
+
+	"nuthatch/internal/redisconn"
 )
 
 const callTimeout = 10 * time.Second
 
-// call runs one Redis command on a new connection, and returns the strings in
-// its reply. That is all the demo needs, and keeps a client library out of the binary.
+// call runs one Redis command on a new connection, and returns the strings in its reply.
 func call(address string, args ...string) ([]string, error) {
-	conn, err := net.DialTimeout("tcp", address, callTimeout)
+	ctx, cancel := context.WithTimeout(context.Background(), callTimeout)
+	defer cancel()
+	socket, err := redisconn.Dial(ctx, "tcp", address, nil)
 	if err != nil {
 		return nil, err
 	}
+	conn := redisconn.New(socket)
 	defer conn.Close()
-	if err := conn.SetDeadline(time.Now().Add(callTimeout)); err != nil {
-		return nil, err
-	}
-	if _, err := conn.Write(appendRequest(nil, args...)); err != nil {
-		return nil, err
-	}
-	return readStrings(bufio.NewReader(conn))
-}
-
-func appendRequest(to []byte, args ...string) []byte {
-	to = fmt.Appendf(to, "*%d\r\n", len(args))
-	for _, arg := range args {
-		to = fmt.Appendf(to, "$%d\r\n%s\r\n", len(arg), arg)
-	}
-	return to
-}
-
-// readStrings reads a status, a bulk string or an array of them. Anything
-// else, a missing value included, is an error.
-func readStrings(r *bufio.Reader) ([]string, error) {
-	line, err := r.ReadString('\n')
+	reply, err := conn.Do(ctx, args...)
 	if err != nil {
 		return nil, err
 	}
-	kind, rest := line[0], strings.TrimSpace(line[1:])
-	size, err := strconv.ParseUint(rest, 10, 16)
-	switch {
-	case kind == '+':
-		return []string{rest}, nil
-	case kind == '$' && err == nil:
-		value := make([]byte, int(size)+len("\r\n"))
-		_, err := io.ReadFull(r, value)
-		return []string{string(value[:size])}, err
-	case kind == '*' && err == nil:
-		var all []string
-		for range size {
-			element, err := readStrings(r)
-			if err != nil {
-				return nil, err
-			}
-			all = append(all, element...)
-		}
-		return all, nil
+	if reply.Text != "" {
+		return []string{reply.Text}, nil
 	}
-	return nil, fmt.Errorf("unexpected reply %q", line)
+	var texts []string
+	for _, item := range reply.Items {
+		texts = append(texts, item.Text)
+	}
+	return texts, nil
 }

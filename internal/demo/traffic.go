@@ -7,6 +7,8 @@ import (
 	"net"
 	"strings"
 	"time"
+
+	"nuthatch/internal/resp"
 )
 
 const (
@@ -39,7 +41,7 @@ func sendTraffic(ctx context.Context, address string) error {
 	for range ticker.C {
 		var batch []byte
 		for range 1 + rand.IntN(longestBatch) {
-			batch = appendRequest(batch, nextRequest()...)
+			batch = resp.AppendCommand(batch, nextRequest()...)
 		}
 		if _, err = conn.Write(batch); err != nil {
 			break
