@@ -14,8 +14,8 @@ const (
 	tryAgain      = "-TRYAGAIN Multiple keys request during rehashing of slot"
 )
 
-// A ring is what the nodes of a cluster agree on.
-type ring struct {
+// The gossip is what the nodes of a cluster agree on.
+type gossip struct {
 	hashSlots [slots / 2]hashSlot // by tag
 	moved     [slots]bool         // keys that a migration has taken to its target
 	epoch     uint64
@@ -30,11 +30,11 @@ type hashSlot struct {
 	target *shard
 }
 
-func (w *world) buildRing() {
-	for tag := range w.ring.hashSlots {
-		w.ring.hashSlots[tag] = hashSlot{number: placement.Slot([]byte(w.keyOf(2 * tag))), owner: oneOf(w.dice, w.shards...)}
+func (w *world) buildCluster() {
+	for tag := range w.gossip.hashSlots {
+		w.gossip.hashSlots[tag] = hashSlot{number: placement.Slot([]byte(w.keyOf(2 * tag))), owner: oneOf(w.dice, w.shards...)}
 	}
-	w.ring.views = append(w.ring.views, w.clusterView())
+	w.gossip.views = append(w.gossip.views, w.clusterView())
 }
 
 // clusterView gives each slot in use the unused ones before it, and each shard one at the end.
@@ -52,7 +52,7 @@ func (w *world) clusterView() topology.ClusterView {
 		node := &view.Nodes[sh.master.index]
 		node.Slots, next = append(node.Slots, topology.SlotRange{First: next, Last: last}), last+1
 	}
-	for _, h := range slices.SortedFunc(slices.Values(w.ring.hashSlots[:]), func(a, b hashSlot) int { return a.number - b.number }) {
+	for _, h := range slices.SortedFunc(slices.Values(w.gossip.hashSlots[:]), func(a, b hashSlot) int { return a.number - b.number }) {
 		give(h.owner, h.number)
 	}
 	for i, sh := range w.shards {
@@ -61,8 +61,8 @@ func (w *world) clusterView() topology.ClusterView {
 	return view
 }
 
-func (w *world) planRing() {
-	for tag := range w.ring.hashSlots {
+func (w *world) planCluster() {
+	for tag := range w.gossip.hashSlots {
 		if w.strikes(slotMigrates, w.keyOf(2*tag)) {
 			w.after(w.delay(2*w.span), func() { w.migrate(tag) })
 		}
@@ -70,8 +70,8 @@ func (w *world) planRing() {
 	if w.strikes(clusterDown, "cluster") {
 		w.after(w.delay(2*w.span), func() {
 			w.servers[0].trouble()
-			w.ring.down = true
-			w.after(w.delay(5*time.Second), func() { w.ring.down = false })
+			w.gossip.down = true
+			w.after(w.delay(5*time.Second), func() { w.gossip.down = false })
 		})
 	}
 }
@@ -79,23 +79,23 @@ func (w *world) planRing() {
 // migrate moves the two keys of a tag one by one, and then their slot.
 func (w *world) migrate(tag int) {
 	const stepTime = 40 * time.Millisecond
-	h := &w.ring.hashSlots[tag]
+	h := &w.gossip.hashSlots[tag]
 	h.target = w.shards[(h.owner.index+w.between(1, len(w.shards)-1))%len(w.shards)]
 	at := time.Duration(0)
 	for _, slot := range []int{2 * tag, 2*tag + 1} {
 		at += w.delay(stepTime)
 		w.after(at, func() {
 			w.note(w.keyOf(slot), "moves to "+h.target.master.name, nil)
-			w.ring.moved[slot] = true
+			w.gossip.moved[slot] = true
 			h.owner.master.touch(slot)
 		})
 	}
 	w.after(at+w.delay(stepTime), func() {
 		w.note(w.keyOf(2*tag), "is handed over", nil)
-		w.ring.epoch++
+		w.gossip.epoch++
 		former := h.owner
 		h.owner, h.target = h.target, nil
-		h.owner.epoch = w.ring.epoch
+		h.owner.epoch = w.gossip.epoch
 		former.master.dismissWaiters(func(slot int) string {
 			if w.tagOf(slot) != tag {
 				return ""
@@ -114,17 +114,17 @@ func (h *hashSlot) redirection(word string, to *shard) string {
 func (l *link) redirect(verb string, keys [][]byte) string {
 	w, s := l.world, l.server
 	first, _ := cutKey(keys[0])
-	h, moved := &w.ring.hashSlots[w.tagOf(first)], 0
+	h, moved := &w.gossip.hashSlots[w.tagOf(first)], 0
 	for _, key := range keys {
 		if slot, _ := cutKey(key); w.tagOf(slot) != w.tagOf(first) {
 			w.fail("%s got keys of several slots: %q", l.name, keys)
-		} else if w.ring.moved[slot] && h.target != nil {
+		} else if w.gossip.moved[slot] && h.target != nil {
 			moved++
 		}
 	}
 	owns, imports := s == h.owner.master, h.target != nil && s == h.target.master && l.asking
 	switch {
-	case w.ring.down:
+	case w.gossip.down:
 		return clusterIsDown
 	case owns && moved == 0, imports && moved == len(keys):
 		return ""

@@ -30,8 +30,8 @@ type dialect struct {
 	// The servers' side.
 	parseCall func(data []byte) (call, parsed)
 	commands  map[string]command
-	// greet answers a call that is about the connection or is not to run now, and returns nil for any other.
-	greet func(l *link, c *call) []byte
+	// intercept answers a call that is about the connection or is not to run now, and returns nil for any other.
+	intercept func(l *link, c *call) []byte
 	// refuse makes an error reply of line, unless a CRLF is all that it takes.
 	refuse func(l *link, line string) []byte
 	// garbage is replies that the proxy can tell from any valid one; unasked is a valid one.

@@ -70,7 +70,7 @@ func (l *link) run() {
 
 func (l *link) serve(c *call) {
 	w := l.world
-	if reply := l.dialect.greet(l, c); reply != nil {
+	if reply := l.dialect.intercept(l, c); reply != nil {
 		l.answer(reply)
 		l.announce(l.afterReply)
 		l.afterReply = nil

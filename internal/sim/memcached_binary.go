@@ -43,7 +43,7 @@ var binaryDialect = &dialect{
 		"binary set":    binaryOutcome(func(s *server, p *part) bool { s.values[p.slot] = p.stores; return true }),
 		"binary delete": binaryOutcome(func(s *server, p *part) bool { return s.remove(p.slot) == 1 }),
 	},
-	greet: func(l *link, c *call) []byte {
+	intercept: func(l *link, c *call) []byte {
 		l.asked = packet{opcode: c.packet.opcode, opaque: c.packet.opaque}
 		return nil
 	},

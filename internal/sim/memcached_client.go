@@ -37,7 +37,7 @@ var memcachedDialect = &dialect{
 
 	parseCall: parseMemcachedCall,
 	commands:  memcachedCommands,
-	greet:     func(*link, *call) []byte { return nil },
+	intercept: func(*link, *call) []byte { return nil },
 	garbage:   []string{"\x00\x01\x02\r\n", "VALUE a 0 1\r\nabcdef\r\n", "VALUE a\r\n", "END\n", "OK\r\n"},
 	unasked:   "END\r\n",
 }

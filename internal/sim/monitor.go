@@ -124,7 +124,7 @@ func (m *monitor) fetchFacts() {
 // outdate follows a change in the shards.
 func (m *monitor) outdate() {
 	if w := m.world; w.layout == cluster {
-		w.ring.views = append(w.ring.views, w.clusterView())
+		w.gossip.views = append(w.gossip.views, w.clusterView())
 	}
 	m.current = false
 	m.poll()
@@ -140,7 +140,7 @@ func (m *monitor) consult() {
 			sh.report()
 		}
 	} else {
-		views := w.ring.views
+		views := w.gossip.views
 		if len(views) > 1 && w.strikes(staleView, "monitor") {
 			views, m.current = views[:w.between(1, len(views)-1)], false
 			w.topology.Refresh()

@@ -39,7 +39,7 @@ var redisDialect = &dialect{
 
 	parseCall: parseRedisCall,
 	commands:  redisCommands,
-	greet:     redisGreet,
+	intercept: redisIntercept,
 	garbage:   []string{"\x00\x01\x02\r\n", "$3\r\nabcdef\r\n", "*2\r\n$1\r\na\r\n?\r\n", ":12x\r\n", "+OK\n", "$-7\r\n"},
 	unasked:   "$5\r\nstray\r\n",
 }

@@ -36,9 +36,9 @@ type redisLink struct {
 	tenant              *client // the one that it tracks for
 }
 
-// redisGreet answers what is about the connection, and turns away or queues what
+// redisIntercept answers what is about the connection, and turns away or queues what
 // is not to run now.
-func redisGreet(l *link, c *call) []byte {
+func redisIntercept(l *link, c *call) []byte {
 	if reply := l.setUp(c); reply != nil {
 		return reply
 	}

@@ -39,7 +39,9 @@ const (
 	scripts
 	messages
 	caching
-	allFeatures = 1<<iota - 1
+
+	featureCount = iota
+	allFeatures  = 1<<featureCount - 1
 )
 
 // A layout is how a pool's servers relate to each other.
@@ -93,7 +95,7 @@ func newScenario(d dice) scenario {
 	if d.percent(8) {
 		s.makeHeavy(d)
 	} else if s.dialect == redisDialect && d.percent(80) {
-		s.features = feature(d.IntN(allFeatures+1)&d.IntN(allFeatures+1)) | 1<<d.IntN(6)
+		s.features = feature(d.IntN(allFeatures+1)&d.IntN(allFeatures+1)) | 1<<d.IntN(featureCount)
 		s.layout = oneOf(d, static, static, static, cluster, cluster, sentinel)
 	}
 	s.faulty = d.percent(75)

@@ -39,9 +39,9 @@ func (w *world) buildShards() {
 		}
 		w.shards = append(w.shards, sh)
 	}
-	w.ring.epoch = uint64(count)
+	w.gossip.epoch = uint64(count)
 	if w.layout == cluster {
-		w.buildRing()
+		w.buildCluster()
 	}
 }
 
@@ -61,7 +61,7 @@ func (w *world) planReshaping() {
 		}
 	}
 	if w.layout == cluster {
-		w.planRing()
+		w.planCluster()
 	}
 }
 
@@ -99,8 +99,8 @@ func (sh *shard) switchOver() {
 func (sh *shard) promote() {
 	w := sh.master.world
 	w.note(sh.replica.name, "is promoted", nil)
-	w.ring.epoch++
-	sh.master, sh.replica, sh.epoch, sh.switched = sh.replica, sh.master, w.ring.epoch, true
+	w.gossip.epoch++
+	sh.master, sh.replica, sh.epoch, sh.switched = sh.replica, sh.master, w.gossip.epoch, true
 	w.monitor.outdate()
 }
 

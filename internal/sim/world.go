@@ -38,7 +38,7 @@ type world struct {
 	engines  []*engine
 	servers  []*server
 	shards   []*shard // of a cluster or Sentinel pool
-	ring     ring
+	gossip   gossip
 	visitors []*client // every client so far; a client's port is its index
 
 	cached [slots][]*part // reads that a client may cache, and that no write has outdated
