@@ -39,3 +39,8 @@ func matchPools(before, after []handover.Pool) []int {
 	}
 	return successors
 }
+
+// sameDiscovery reports whether two pools find their servers in the same way.
+func sameDiscovery(a, b *config.Pool) bool {
+	return a.Cluster == b.Cluster && a.HasSentinels() == b.HasSentinels()
+}

@@ -1,8 +1,3 @@
-// Package daemon wires the proxy together and runs it as a process: listeners,
-// workers, the stats port, signals, the pid file and the runtime's limits.
-//
-// Start gives a proxy inside the calling process and touches nothing global.
-// Run adds everything that belongs to a process of its own.
 package daemon
 
 import (
@@ -145,6 +140,16 @@ func (p *Proxy) open() {
 	for _, s := range p.services {
 		s.start(p.log)
 	}
+}
+
+// stopAccepting returns once the workers have every client accepted so far.
+// Others wait in the backlogs until open.
+func (p *Proxy) stopAccepting() {
+	for _, a := range p.acceptors {
+		a.stop()
+	}
+	clear(p.acceptors)
+	p.group.Each(func(*proxy.Worker) {})
 }
 
 // retire closes a pool's listener, after letting in the clients that wait there.

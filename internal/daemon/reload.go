@@ -118,10 +118,6 @@ func (p *Proxy) planPools(cfg *config.Config) poolChange {
 	return change
 }
 
-func sameDiscovery(a, b *config.Pool) bool {
-	return a.Cluster == b.Cluster && a.HasSentinels() == b.HasSentinels()
-}
-
 // installPools has the workers serve the new pools beside those that will go.
 func (p *Proxy) installPools(cfg *config.Config, change poolChange) {
 	var lookups sync.WaitGroup

@@ -4,7 +4,6 @@ import (
 	"os"
 	"time"
 
-	"nuthatch/internal/config"
 	"nuthatch/internal/logging"
 )
 
@@ -84,45 +83,4 @@ func (p Process) openLog() (*logging.Log, error) {
 		return p.LogFormat.New(os.Stderr, p.Verbosity), nil
 	}
 	return p.LogFormat.Open(p.LogFile, p.Verbosity)
-}
-
-func (s *supervisor) start() error {
-	s.watcher.loading()
-	cfg, err := config.Load(s.ConfigFile)
-	if err != nil {
-		return err
-	}
-	s.watcher.follow(cfg.Files)
-	s.logWarnings(cfg)
-	opts := PrepareRuntime(s.Options)
-	if s.previous != nil {
-		s.proxy, err = s.previous.takeOver(cfg, opts, s.log.Logger)
-	} else {
-		err = s.startAfresh(cfg, opts)
-	}
-	if err != nil {
-		return err
-	}
-	for i, pool := range cfg.Pools {
-		s.log.Info("listening", "pool", pool.Name, "address", s.proxy.Address(i), "servers", len(pool.Servers))
-	}
-	s.log.Info("started", "engine", string(s.proxy.engine), "workers", opts.Workers,
-		"max_memory", config.FormatSize(opts.MaxMemoryBytes), "stats", opts.StatsAddress, "admin", s.proxy.AdminAddress(), "pid", os.Getpid())
-	return nil
-}
-
-// startAfresh also does what, in an upgrade, the old process sees to.
-func (s *supervisor) startAfresh(cfg *config.Config, opts Options) (err error) {
-	if s.proxy, err = Start(cfg, opts, s.log.Logger); err != nil {
-		return err
-	}
-	// The pid file comes last, so that a failed start never overwrites that of a running proxy.
-	if s.PIDFile != "" {
-		if err := writePIDFile(s.PIDFile, os.Getpid()); err != nil {
-			s.proxy.Stop()
-			return err
-		}
-	}
-	s.systemd.ready()
-	return nil
 }

@@ -31,6 +31,47 @@ type stopReason string
 
 const replaced stopReason = "upgraded"
 
+func (s *supervisor) start() error {
+	s.watcher.loading()
+	cfg, err := config.Load(s.ConfigFile)
+	if err != nil {
+		return err
+	}
+	s.watcher.follow(cfg.Files)
+	s.logWarnings(cfg)
+	opts := PrepareRuntime(s.Options)
+	if s.previous != nil {
+		s.proxy, err = s.previous.takeOver(cfg, opts, s.log.Logger)
+	} else {
+		err = s.startAfresh(cfg, opts)
+	}
+	if err != nil {
+		return err
+	}
+	for i, pool := range cfg.Pools {
+		s.log.Info("listening", "pool", pool.Name, "address", s.proxy.Address(i), "servers", len(pool.Servers))
+	}
+	s.log.Info("started", "engine", string(s.proxy.engine), "workers", opts.Workers,
+		"max_memory", config.FormatSize(opts.MaxMemoryBytes), "stats", opts.StatsAddress, "admin", s.proxy.AdminAddress(), "pid", os.Getpid())
+	return nil
+}
+
+// startAfresh also does what, in an upgrade, the old process sees to.
+func (s *supervisor) startAfresh(cfg *config.Config, opts Options) (err error) {
+	if s.proxy, err = Start(cfg, opts, s.log.Logger); err != nil {
+		return err
+	}
+	// The pid file comes last, so that a failed start never overwrites that of a running proxy.
+	if s.PIDFile != "" {
+		if err := writePIDFile(s.PIDFile, os.Getpid()); err != nil {
+			s.proxy.Stop()
+			return err
+		}
+	}
+	s.systemd.ready()
+	return nil
+}
+
 // serve returns once the proxy has stopped.
 func (s *supervisor) serve() {
 	ctx, cancel := context.WithCancel(context.Background())

@@ -10,7 +10,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"nuthatch/internal/handover"
-	"nuthatch/internal/proxy"
 )
 
 const (
@@ -110,7 +109,7 @@ func (u *upgrade) offer() {
 	u.send(handover.Message{Type: handover.Start, Pools: u.proxy.describePools()}, handover.NoSocket)
 }
 
-// send reports whether the new process can have the message.
+// send borrows fd, and reports whether the new process can have the message.
 func (u *upgrade) send(m handover.Message, fd int) bool {
 	if u.err != nil || u.stopping {
 		return false
@@ -273,14 +272,4 @@ func (u *upgrade) resume() {
 		p.listeners = listeners
 	}
 	p.open()
-}
-
-// stopAccepting returns once the workers have every client accepted so far.
-// Others wait in the backlogs until open.
-func (p *Proxy) stopAccepting() {
-	for _, a := range p.acceptors {
-		a.stop()
-	}
-	clear(p.acceptors)
-	p.group.Each(func(*proxy.Worker) {})
 }

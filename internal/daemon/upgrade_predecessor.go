@@ -89,6 +89,7 @@ func (o *predecessor) receiveListeners() error {
 	return err
 }
 
+// inheritListener takes fd.
 func inheritListener(m handover.Message, fd int) *listener {
 	l := newListener(fd, m.Bound)
 	l.where, l.umaskMode, l.shared = config.Listen{Network: m.Network, Address: m.Address}, fs.FileMode(m.UmaskMode), true

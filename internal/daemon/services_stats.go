@@ -15,7 +15,7 @@ import (
 type reporter struct {
 	proxy  *Proxy
 	source string
-	origin time.Time // when topology.Now was zero
+	origin time.Time // when topology.Now was zero; read once, so that an ejection's time never wavers
 }
 
 func (p *Proxy) serveStats(l net.Listener) (stop func()) {

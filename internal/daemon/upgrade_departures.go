@@ -13,7 +13,7 @@ import (
 type departures struct {
 	group *engine.Group
 	inbox *mailbox
-	send  func(m handover.Message, fd int) bool
+	send  func(m handover.Message, fd int) bool // borrows fd
 
 	pending  map[uint64]*departure
 	unheard  int                    // of those, how many the new process has not answered
@@ -61,6 +61,7 @@ func (d *departures) end() {
 	}
 }
 
+// depart takes h's descriptor.
 func (d *departures) depart(h proxy.Handoff) {
 	d.pending[h.ID] = &departure{Handoff: h}
 	if d.recalled {

@@ -41,6 +41,7 @@ func (a *arrivals) receive(link *handover.Link) {
 	}
 }
 
+// adopt takes fd, and m's state and input.
 func (a *arrivals) adopt(m handover.Message, fd int) {
 	pool, ok := a.poolFor(m.Pool)
 	switch {
