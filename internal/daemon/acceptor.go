@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"math"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -48,7 +49,8 @@ type acceptor struct {
 	listener *listener
 	pool     atomic.Int64 // its index; a reload can give the listener to another
 	reserved *atomic.Int64
-	adopt    func(fd, pool int) // takes fd
+	adopt    func(fd, pool int)                     // takes fd
+	dequeue  func(listener int) (fd int, err error) // acceptSocket, but for tests
 	log      *slog.Logger
 
 	stopping chan struct{}
@@ -79,7 +81,7 @@ func (a *acceptor) stop() {
 func (a *acceptor) sweep() {
 	_ = a.listener.control(func(listener int) error { // it ends with EAGAIN
 		for range maxSweep {
-			fd, err := acceptSocket(listener)
+			fd, err := a.next(listener)
 			if err != nil {
 				return err
 			}
@@ -113,17 +115,22 @@ func (a *acceptor) accept() (fd int, err error) {
 		return -1, err
 	}
 	waitErr := socket.Read(func(listener uintptr) (done bool) {
-		for {
-			fd, err = acceptSocket(int(listener))
-			if !errors.Is(err, unix.EINTR) && !errors.Is(err, unix.ECONNABORTED) {
-				return !errors.Is(err, unix.EAGAIN)
-			}
-		}
+		fd, err = a.next(int(listener))
+		return !errors.Is(err, unix.EAGAIN)
 	})
 	if waitErr != nil {
 		return -1, waitErr
 	}
 	return fd, err
+}
+
+// next returns the first client in the backlog that is still connected, or EAGAIN.
+func (a *acceptor) next(listener int) (fd int, err error) {
+	for {
+		if fd, err = a.dequeue(listener); !slices.Contains(retriedAcceptErrors, err) {
+			return fd, err
+		}
+	}
 }
 
 // admit takes fd, and passes it on once it has a number that clients may use.

@@ -57,7 +57,7 @@ func TestAcceptorWaitsOutAShortageOfDescriptors(t *testing.T) {
 			closeFiles(files[len(files)-free:])
 
 			adopted, lines := make(chan int, clients), make(lineChannel, 1000)
-			a := &acceptor{listener: l, reserved: new(atomic.Int64), adopt: func(fd, _ int) { adopted <- fd }, log: slog.New(slog.NewTextHandler(lines, nil))}
+			a := &acceptor{listener: l, reserved: new(atomic.Int64), adopt: func(fd, _ int) { adopted <- fd }, dequeue: acceptSocket, log: slog.New(slog.NewTextHandler(lines, nil))}
 			a.reserved.Store(reserved)
 			a.start()
 			defer a.stop()

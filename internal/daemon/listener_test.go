@@ -38,7 +38,7 @@ func TestClientsInheritTheListenersOptions(t *testing.T) {
 		for _, keepAlive := range []bool{false, true} {
 			l := mustListen(t, tcp(net.JoinHostPort(host, "0")), socketOptions{backlog: 1, keepAlive: keepAlive})
 			dial(t, "tcp", l.address)
-			fd, err := (&acceptor{listener: l}).accept()
+			fd, err := (&acceptor{listener: l, dequeue: acceptSocket}).accept()
 			check(t, err)
 			set := func(value int, err error) bool { check(t, err); return value != 0 }
 			status, statusErr := unix.FcntlInt(uintptr(fd), unix.F_GETFL, 0)

@@ -132,7 +132,7 @@ func (p *Proxy) open() {
 			a.pool.Store(int64(pool.Index))
 			continue
 		}
-		a := &acceptor{listener: l, reserved: &p.reserved, adopt: p.group.Adopt, log: p.log.With("address", l.address)}
+		a := &acceptor{listener: l, reserved: &p.reserved, adopt: p.group.Adopt, dequeue: acceptSocket, log: p.log.With("address", l.address)}
 		a.pool.Store(int64(pool.Index))
 		a.start()
 		p.acceptors[l] = a

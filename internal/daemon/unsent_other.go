@@ -1,6 +1,0 @@
-//go:build !linux
-
-package daemon
-
-// limitUnsent does nothing on systems whose send buffers start small.
-func limitUnsent(int) {}
