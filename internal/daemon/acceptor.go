@@ -4,16 +4,12 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"math"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
-
-	"nuthatch/internal/config"
-	"nuthatch/internal/stats"
 )
 
 const (
@@ -23,20 +19,9 @@ const (
 	// Pauses closer together than this are one shortage, which is logged once.
 	shortageGap = time.Minute
 
-	// spareDescriptors covers DNS lookups and reopening the log.
-	spareDescriptors = 16
+	// maxSweep keeps a stream of new clients from holding a listener open.
+	maxSweep = 4096
 )
-
-// reservedDescriptors is how many descriptors the proxy may need for things
-// other than clients: every backend, a probe of every server, one waiting
-// client for each listener and the stats port's readers.
-func reservedDescriptors(cfg *config.Config, workers int) int {
-	reserved := spareDescriptors + stats.MaxReaders
-	for _, pool := range cfg.Pools {
-		reserved += 1 + len(pool.Servers)*(workers*pool.ServerConnections+1)
-	}
-	return reserved
-}
 
 // An acceptor hands one listener's new clients to the workers.
 //
@@ -47,8 +32,8 @@ func reservedDescriptors(cfg *config.Config, workers int) int {
 // it wait in the listener's backlog.
 type acceptor struct {
 	listener *listener
-	pool     atomic.Int64 // its index; a reload can give the listener to another
-	reserved *atomic.Int64
+	pool     atomic.Int64                           // its index; a reload can give the listener to another
+	reserved func() int                             // descriptors that clients may not have
 	adopt    func(fd, pool int)                     // takes fd
 	dequeue  func(listener int) (fd int, err error) // acceptSocket, but for tests
 	log      *slog.Logger
@@ -59,9 +44,6 @@ type acceptor struct {
 	pause    time.Duration // the last one; zero once a client got in
 	pausedAt time.Time
 }
-
-// maxSweep keeps a stream of new clients from holding a listener open.
-const maxSweep = 4096
 
 func (a *acceptor) start() {
 	a.stopping = make(chan struct{})
@@ -94,8 +76,8 @@ func (a *acceptor) sweep() {
 	})
 }
 
-// spares reports whether fd is a number that clients may use.
-func (a *acceptor) spares(fd, limit int) bool { return fd < limit-min(int(a.reserved.Load()), limit/2) }
+// spares reports whether fd is a number that clients may use. Half always are.
+func (a *acceptor) spares(fd, limit int) bool { return fd < limit-limit/2 || fd < limit-a.reserved() }
 
 func (a *acceptor) run() {
 	for {
@@ -168,22 +150,4 @@ func (a *acceptor) wait(cause error) bool {
 	case <-time.After(a.pause):
 		return true
 	}
-}
-
-// renumber takes fd and returns the same socket under the lowest number available.
-func renumber(fd int) int {
-	duplicate, err := unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, 0)
-	if err != nil {
-		return fd
-	}
-	unix.Close(max(fd, duplicate))
-	return min(fd, duplicate)
-}
-
-func openFilesLimit() int {
-	var limit unix.Rlimit
-	if unix.Getrlimit(unix.RLIMIT_NOFILE, &limit) != nil {
-		return math.MaxInt32
-	}
-	return int(min(limit.Cur, math.MaxInt32))
 }

@@ -2,7 +2,6 @@ package daemon
 
 import (
 	"log/slog"
-	"sync/atomic"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -24,7 +23,7 @@ func TestAClientLostInTheBacklogHoldsUpNoOther(t *testing.T) {
 			dial(t, "unix", l.address)
 			adopted, lines := make(chan int, 1), make(lineChannel, 1)
 			letIn(t, &acceptor{
-				listener: l, reserved: new(atomic.Int64), log: slog.New(slog.NewTextHandler(lines, nil)),
+				listener: l, reserved: func() int { return 0 }, log: slog.New(slog.NewTextHandler(lines, nil)),
 				adopt: func(fd, _ int) { adopted <- fd },
 				dequeue: func(listener int) (fd int, err error) {
 					if len(failures) == 0 {

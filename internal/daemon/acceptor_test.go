@@ -4,7 +4,6 @@ import (
 	"log/slog"
 	"os"
 	"strings"
-	"sync/atomic"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -57,8 +56,7 @@ func TestAcceptorWaitsOutAShortageOfDescriptors(t *testing.T) {
 			closeFiles(files[len(files)-free:])
 
 			adopted, lines := make(chan int, clients), make(lineChannel, 1000)
-			a := &acceptor{listener: l, reserved: new(atomic.Int64), adopt: func(fd, _ int) { adopted <- fd }, dequeue: acceptSocket, log: slog.New(slog.NewTextHandler(lines, nil))}
-			a.reserved.Store(reserved)
+			a := &acceptor{listener: l, reserved: func() int { return reserved }, adopt: func(fd, _ int) { adopted <- fd }, dequeue: acceptSocket, log: slog.New(slog.NewTextHandler(lines, nil))}
 			a.start()
 			defer a.stop()
 

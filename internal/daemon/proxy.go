@@ -46,7 +46,6 @@ type Proxy struct {
 
 	pools    atomic.Pointer[[]Pool] // indexed like cfg.Pools
 	indexes  atomic.Int64           // how many pools the workers were ever given
-	reserved atomic.Int64           // descriptors that clients may not have
 	draining atomic.Bool
 	reloads  reloadCounters
 }
@@ -119,7 +118,6 @@ func (p *Proxy) startWorkers() (err error) {
 
 // open accepts clients and serves the other ports, wherever that is not under way.
 func (p *Proxy) open() {
-	p.reserved.Store(int64(reservedDescriptors(p.cfg, p.opts.Workers) + p.adminDescriptors()))
 	for i, pool := range p.Pools() {
 		l, cfg := p.listeners[i], p.cfg.Pools[i]
 		if l.closed {
@@ -132,7 +130,7 @@ func (p *Proxy) open() {
 			a.pool.Store(int64(pool.Index))
 			continue
 		}
-		a := &acceptor{listener: l, reserved: &p.reserved, adopt: p.group.Adopt, dequeue: acceptSocket, log: p.log.With("address", l.address)}
+		a := &acceptor{listener: l, reserved: p.reservedDescriptors, adopt: p.group.Adopt, dequeue: acceptSocket, log: p.log.With("address", l.address)}
 		a.pool.Store(int64(pool.Index))
 		a.start()
 		p.acceptors[l] = a

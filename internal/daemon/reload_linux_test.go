@@ -19,7 +19,7 @@ func TestReloadRetunesTheListenerAndTheReserve(t *testing.T) {
 	p, err := Start(configure(""), PrepareRuntime(testOptions), discardLog)
 	check(t, err)
 	defer p.Stop()
-	l, reserved := p.listeners[0], p.reserved.Load()
+	l, reserved := p.listeners[0], p.reservedDescriptors()
 
 	type settings struct{ backlog, keepAlive, reusePort, moreReserved int }
 	for _, step := range []struct {
@@ -30,7 +30,7 @@ func TestReloadRetunesTheListenerAndTheReserve(t *testing.T) {
 		{"backlog: 9", settings{backlog: 9}},
 	} {
 		check(t, p.Reload(configure(step.keys)))
-		got := settings{moreReserved: int(p.reserved.Load() - reserved)}
+		got := settings{moreReserved: p.reservedDescriptors() - reserved}
 		check(t, l.control(func(fd int) error {
 			got.keepAlive, _ = unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_KEEPALIVE)
 			got.reusePort, _ = unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEPORT)

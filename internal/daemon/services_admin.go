@@ -41,14 +41,6 @@ func (p *Proxy) AdminAddress() string {
 	return ""
 }
 
-// adminDescriptors is how many the admin port may need.
-func (p *Proxy) adminDescriptors() int {
-	if p.opts.Admin.Address == "" {
-		return 0
-	}
-	return admin.MaxConnections
-}
-
 // adminSource shows a proxy to its admin port.
 type adminSource struct{ *Proxy }
 
