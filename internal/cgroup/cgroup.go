@@ -26,6 +26,8 @@ func Read(root fs.FS) Limits {
 	for _, dir := range directories(root, "") {
 		cpus = tighter(cpus, wholeCPUs(numbers(root, dir, "cpu.max")))
 		memory = tighter(memory, byteLimit(numbers(root, dir, "memory.max")))
+		// Above this one the kernel kills nobody, but stalls the workers.
+		memory = tighter(memory, byteLimit(numbers(root, dir, "memory.high")))
 	}
 	for _, dir := range directories(root, "cpu") {
 		cpus = tighter(cpus, wholeCPUs(numbers(root, dir, "cpu.cfs_quota_us", "cpu.cfs_period_us")))
@@ -88,9 +90,10 @@ func directories(root fs.FS, controller string) (dirs []string) {
 		if !ok {
 			continue
 		}
-		// A container's mount shows only the groups from top downwards.
+		// A container's mount shows only the groups from top downwards. The
+		// path of a group outside the cgroup namespace climbs out with "..".
 		below, ok := strings.CutPrefix(group+"/", strings.TrimSuffix(top, "/")+"/")
-		if !ok {
+		if !ok || strings.HasPrefix(below, "../") {
 			continue
 		}
 		for below = path.Clean("/" + below); below != "/"; below = path.Dir(below) {

@@ -34,6 +34,18 @@ func TestRead(t *testing.T) {
 			"sys/fs/cgroup/a/b/memory.max": "5000\n",
 			"sys/fs/cgroup/a/c/memory.max": "1\n",
 		}, Limits{CPUs: 3, MemoryBytes: 5000}},
+		{"v2, throttled before it is killed", map[string]string{
+			"proc/self/cgroup":            "0::/a\n",
+			"proc/self/mountinfo":         unified,
+			"sys/fs/cgroup/a/memory.high": "4096\n",
+			"sys/fs/cgroup/a/memory.max":  "8192\n",
+		}, Limits{MemoryBytes: 4096}},
+		{"v2, moved out of its namespace", map[string]string{
+			"proc/self/cgroup":           "0::/../b\n",
+			"proc/self/mountinfo":        unified,
+			"sys/fs/cgroup/memory.max":   "8192\n",
+			"sys/fs/cgroup/b/memory.max": "4096\n",
+		}, Limits{}},
 		{"v1 container that sees only its own group", map[string]string{
 			"proc/self/cgroup": "5:cpuset:/other\n4:cpu,cpuacct:/docker/1\n3:memory:/docker/1\n0::/\n",
 			"proc/self/mountinfo": "1 0 0:1 /docker/1 /cg/cpu\\040time rw - cgroup cgroup rw,cpu,cpuacct\n" +
