@@ -19,7 +19,10 @@ const NoSocket = -1
 // Patience is how long one process waits for the other to take or answer a message.
 const Patience = 5 * time.Second
 
-const maxWriteBytes = 1 << 20
+const (
+	maxWriteBytes = 1 << 20
+	inFlightPause = 5 * time.Millisecond
+)
 
 // A Link is one end of the unix stream socket between the two processes. Any
 // goroutine may send, and one may receive.
@@ -85,10 +88,7 @@ func (l *Link) SendSocket(m Message, fd int) error {
 	defer l.sending.Unlock()
 	for _, rest := range [][]byte{head, m.Input} {
 		for len(rest) > 0 {
-			if err := l.conn.SetWriteDeadline(time.Now().Add(Patience)); err != nil {
-				return err
-			}
-			n, _, err := l.conn.WriteMsgUnix(rest[:min(len(rest), maxWriteBytes)], rights, nil)
+			n, err := l.write(rest[:min(len(rest), maxWriteBytes)], rights)
 			if err != nil {
 				return err
 			}
@@ -96,6 +96,25 @@ func (l *Link) SendSocket(m Message, fd int) error {
 		}
 	}
 	return nil
+}
+
+// write borrows data, and sends some of it within Patience.
+//
+// Linux counts the descriptors that are sent and not yet received, over all of
+// a user's processes, against the limit on open files. Nothing signals that they
+// have arrived, so a write that is refused for that is tried again.
+func (l *Link) write(data, rights []byte) (int, error) {
+	deadline := time.Now().Add(Patience)
+	if err := l.conn.SetWriteDeadline(deadline); err != nil {
+		return 0, err
+	}
+	for {
+		n, _, err := l.conn.WriteMsgUnix(data, rights, nil)
+		if !errors.Is(err, unix.ETOOMANYREFS) || time.Until(deadline) <= inFlightPause {
+			return n, err
+		}
+		time.Sleep(inFlightPause)
+	}
 }
 
 // Receive returns the next message, and its socket for the caller to take. That

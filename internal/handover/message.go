@@ -55,7 +55,7 @@ type Message struct {
 	Pool  int             `json:"pool,omitempty"` // an Index among Commit's Pools
 	State json.RawMessage `json:"state,omitempty"`
 	Whole bool            `json:"whole,omitempty"`
-	Input []byte          `json:"-"`
+	Input []byte          `json:"-"` // Send borrows it; from Receive it is the caller's
 }
 
 // A Pool is one of the old process's.
