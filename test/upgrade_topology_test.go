@@ -68,3 +68,31 @@ func TestUpgradeAppliesNewLimitsAsAReloadDoes(tt *testing.T) {
 	s.dialAs("kept").Do("PUBLISH", "news", "x")
 	kept.Expect(testbed.Request("pmessage", "news*", "news", "x"))
 }
+
+func TestUpgradeMovesTheClientsOfServersBehindTLS(t *testing.T) {
+	onEngines(t, []int{2}, func(t variant) {
+		certs := mutualTLS(t)
+		server := testbed.StartRedis(t, testbed.ServerOptions{TLS: certs})
+		s := t.startService(nil, t.redisPool([]testbed.Addr{server.Addr}, certs.PoolKeys()...))
+		c, subscriber, blocked := s.dial(), s.dial(), s.block(server, "jobs")
+		c.Want(testbed.Int(1), "INCR", "n")
+		subscriber.Do("SUBSCRIBE", "news")
+		publish := func(message string) {
+			c.Do("PUBLISH", "news", message)
+			subscriber.Expect(testbed.Request("message", "news", message))
+		}
+
+		s.signal(syscall.SIGUSR2)
+		s.logged("handing over")
+		publish("during")
+		c.Want(testbed.Int(1), "RPUSH", "jobs", "one")
+		blocked.Expect(testbed.Request("jobs", "one"))
+		s.awaitUpgrade()
+		s.logged("upgraded", "moved=3", "left=0")
+
+		publish("after")
+		subscriber.ExpectNothing()
+		blocked.Want(testbed.Int(2), "INCR", "n")
+		s.wantNoComplaint()
+	})
+}
