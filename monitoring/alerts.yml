@@ -98,3 +98,12 @@ groups:
         annotations:
           summary: "nuthatch on {{ $labels.instance }} rejected its configuration"
           description: "It still runs the earlier one, and may not start again. The log says why."
+
+      # An upgrade that succeeds ends this, since the new process counts from 0.
+      - alert: NuthatchUpgradeFailed
+        expr: nuthatch_upgrade_failures_total > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "nuthatch on {{ $labels.instance }} could not be upgraded"
+          description: "It still runs the earlier program, and the one on disk may not start. The log says why."

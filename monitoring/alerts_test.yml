@@ -14,6 +14,7 @@ tests:
       - {series: 'nuthatch_memory_used_bytes{instance="well"}', values: 10x30}
       - {series: 'nuthatch_memory_limit_bytes{instance="well"}', values: 100x30}
       - {series: 'nuthatch_config_last_reload_successful{instance="well"}', values: 1x30}
+      - {series: 'nuthatch_upgrade_failures_total{instance="well"}', values: 1x20 0x9}
 
       - {series: 'up{job="nuthatch", instance="gone"}', values: 0x30}
       - {series: 'nuthatch_pool_servers_up{instance="ill", pool="q"}', values: 0x30}
@@ -36,6 +37,7 @@ tests:
       - {series: 'nuthatch_client_connections{instance="ill", pool="p"}', values: 95x30}
       - {series: 'nuthatch_client_connections_limit{instance="ill", pool="p"}', values: 100x30}
       - {series: 'nuthatch_config_last_reload_successful{instance="ill"}', values: 0x30}
+      - {series: 'nuthatch_upgrade_failures_total{instance="ill"}', values: 1x30}
     promql_expr_test:
       - expr: count by (alertname, instance, server) (ALERTS{alertstate="firing"})
         eval_time: 30m
@@ -52,3 +54,4 @@ tests:
           - {value: 1, labels: '{alertname="NuthatchMemoryNearlyFull", instance="ill"}'}
           - {value: 1, labels: '{alertname="NuthatchClientsNearLimit", instance="ill"}'}
           - {value: 1, labels: '{alertname="NuthatchReloadFailed", instance="ill"}'}
+          - {value: 1, labels: '{alertname="NuthatchUpgradeFailed", instance="ill"}'}

@@ -31,14 +31,15 @@ func gauge(name, help string, labels ...string) family {
 }
 
 var (
-	buildInfo   = gauge("build_info", "Always 1. The labels give the version and the I/O engine.", "version", "engine")
-	workers     = gauge("workers", "Event loops.")
-	ready       = gauge("ready", "Whether /readyz passes.")
-	memoryUsed  = gauge("memory_used_bytes", "Buffered requests and replies.")
-	memoryLimit = gauge("memory_limit_bytes", "The bound on buffered requests and replies.")
-	reloads     = counter("config_reloads_total", "Attempts to reload the configuration.", "result")
-	lastReload  = gauge("config_last_reload_successful", "0 from a failed reload until one succeeds.")
-	loadedAt    = gauge("config_last_reload_success_timestamp_seconds", "When the configuration in use was loaded.")
+	buildInfo      = gauge("build_info", "Always 1. The labels give the version and the I/O engine.", "version", "engine")
+	workers        = gauge("workers", "Event loops.")
+	ready          = gauge("ready", "Whether /readyz passes.")
+	memoryUsed     = gauge("memory_used_bytes", "Buffered requests and replies.")
+	memoryLimit    = gauge("memory_limit_bytes", "The bound on buffered requests and replies.")
+	reloads        = counter("config_reloads_total", "Attempts to reload the configuration.", "result")
+	lastReload     = gauge("config_last_reload_successful", "0 from a failed reload until one succeeds.")
+	loadedAt       = gauge("config_last_reload_success_timestamp_seconds", "When the configuration in use was loaded.")
+	failedUpgrades = counter("upgrade_failures_total", "Upgrades that failed. One that succeeds starts a process that counts from 0.")
 
 	poolInfo     = gauge("pool_info", "Always 1. The labels give the pool's protocol and how it finds its servers.", "pool", "protocol", "mode")
 	poolUp       = gauge("pool_servers_up", "Servers in use.", "pool")
@@ -94,6 +95,7 @@ func (c collector) Collect(metrics chan<- prometheus.Metric) {
 	out.add(reloads, snapshot.Reloads.Failed, "failure")
 	out.add(lastReload, oneIf(!snapshot.Reloads.LastFailed))
 	out.add(loadedAt, snapshot.Reloads.LoadedAt.Unix())
+	out.add(failedUpgrades, snapshot.FailedUpgrades)
 	for i := range snapshot.Pools {
 		out.addPool(&snapshot.Pools[i])
 	}

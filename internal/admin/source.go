@@ -26,11 +26,12 @@ type Source interface {
 
 // A Snapshot is the state of the proxy at one moment.
 type Snapshot struct {
-	At          time.Duration // on the scale of topology.Now
-	Pools       []Pool
-	MemoryUsed  int64
-	MemoryLimit int64
-	Reloads     Reloads
+	At             time.Duration // on the scale of topology.Now
+	Pools          []Pool
+	MemoryUsed     int64
+	MemoryLimit    int64
+	Reloads        Reloads
+	FailedUpgrades int64 // one that succeeds brings a new process, and so resets it
 }
 
 // A Pool is one pool's part of a Snapshot.

@@ -59,6 +59,9 @@ func judgeProcess(now *Snapshot, draining bool) []finding {
 	if now.Reloads.LastFailed {
 		add("The last reload", "failed", "The earlier configuration is still in use. The log says why.")
 	}
+	if now.FailedUpgrades > 0 {
+		add("The last upgrade", "failed", "The earlier program is still running. The log says why.")
+	}
 	return found
 }
 

@@ -67,6 +67,7 @@ func TestVerdict(t *testing.T) {
 		"errors":   {happen: func(s *scene) { s.pool.Counters.Errors[stats.Auth] = 600 }, want: []string{"Pool p is returning errors"}},
 		"memory":   {happen: func(s *scene) { s.now.MemoryUsed = 90 }, want: []string{"Memory  is nearly full"}},
 		"reload":   {happen: func(s *scene) { s.now.Reloads.LastFailed = true }, want: []string{"The last reload  failed"}},
+		"upgrade":  {happen: func(s *scene) { s.now.FailedUpgrades = 1 }, want: []string{"The last upgrade  failed"}},
 		"all far away": {happen: func(s *scene) {
 			for server := range 3 {
 				s.answer(server, 50, 40*time.Millisecond)

@@ -47,7 +47,7 @@ type Proxy struct {
 	pools    atomic.Pointer[[]Pool] // indexed like cfg.Pools
 	indexes  atomic.Int64           // how many pools the workers were ever given
 	draining atomic.Bool
-	reloads  reloadCounters
+	attempts attempts
 }
 
 // Start binds every listener and serves until Stop. If it fails, it leaves
@@ -73,7 +73,7 @@ func prepare(cfg *config.Config, opts Options, log *slog.Logger, inherited []*li
 	p := &Proxy{opts: opts, log: log, engine: kind, cfg: cfg, acceptors: map[*listener]*acceptor{}}
 	p.budget = buffer.NewBudget(opts.MaxMemoryBytes, opts.Workers)
 	p.started = time.Now()
-	p.reloads.lastOK = p.started
+	p.attempts.reloads.LoadedAt = p.started
 
 	if p.adminToken, err = adminToken(opts.Admin); err != nil {
 		return nil, err

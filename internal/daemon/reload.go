@@ -3,45 +3,10 @@ package daemon
 import (
 	"slices"
 	"sync"
-	"time"
 
 	"nuthatch/internal/config"
 	"nuthatch/internal/proxy"
 )
-
-type reloadCounters struct {
-	mu         sync.Mutex
-	ok, failed int64
-	lastOK     time.Time
-	lastFailed bool
-}
-
-// Reloads returns how many reloads succeeded and failed, and when the
-// configuration in use was loaded. Any goroutine may call it.
-func (p *Proxy) Reloads() (ok, failed int64, lastOK time.Time) {
-	c := &p.reloads
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.ok, c.failed, c.lastOK
-}
-
-// LastReloadFailed reports whether the latest reload did. Any goroutine may call it.
-func (p *Proxy) LastReloadFailed() bool {
-	p.reloads.mu.Lock()
-	defer p.reloads.mu.Unlock()
-	return p.reloads.lastFailed
-}
-
-func (c *reloadCounters) count(err error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.lastFailed = err != nil; c.lastFailed {
-		c.failed++
-		return
-	}
-	c.ok++
-	c.lastOK = time.Now()
-}
 
 // Reload serves cfg in place of the current configuration. If it fails, it has
 // changed nothing.

@@ -147,7 +147,7 @@ func (s *supervisor) reload(cause string, retry bool) {
 	if err != nil && retry && err.Error() == s.lastError {
 		return
 	}
-	s.proxy.reloads.count(err)
+	s.proxy.attempts.countReload(err)
 	if err != nil {
 		s.lastError = err.Error()
 		for problem := range strings.SplitSeq(s.lastError, "\n") {

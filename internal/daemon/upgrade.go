@@ -45,7 +45,7 @@ type upgrade struct {
 func (s *supervisor) upgrade() (stop stopReason) {
 	u, err := s.beginUpgrade()
 	if err != nil {
-		s.log.Error("upgrade failed", "error", err.Error())
+		s.upgradeFailed(err)
 		return ""
 	}
 	ticker := time.NewTicker(upgradeTick)
@@ -62,6 +62,11 @@ func (s *supervisor) upgrade() (stop stopReason) {
 		}
 	}
 	return u.conclude()
+}
+
+func (s *supervisor) upgradeFailed(err error, attrs ...any) {
+	s.proxy.attempts.countFailedUpgrade()
+	s.log.Error("upgrade failed", append([]any{"error", err.Error()}, attrs...)...)
 }
 
 // whyNoUpgrade returns nil if the process with that id can be replaced by program.
@@ -234,14 +239,19 @@ func (u *upgrade) conclude() stopReason {
 		u.log.Info("upgraded", "new_pid", u.next.pid(), "moved", u.clients.moved, "left", u.clients.left())
 		return replaced
 	}
+	return u.undo()
+}
+
+// undo ends the new process, and has this one carry on unless it was told to stop.
+func (u *upgrade) undo() stopReason {
 	u.next.kill()
 	u.fail(errors.New("this process was told to stop"))
 	if u.clients == nil {
-		u.log.Error("upgrade failed", "error", u.err.Error())
+		u.upgradeFailed(u.err)
 	} else {
 		kept := u.recall()
 		u.resume()
-		u.log.Error("upgrade failed", "error", u.err.Error(), "clients_lost", u.clients.moved, "clients_taken_back", kept)
+		u.upgradeFailed(u.err, "clients_lost", u.clients.moved, "clients_taken_back", kept)
 	}
 	if u.interrupted {
 		return "a signal during the upgrade"
