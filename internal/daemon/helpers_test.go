@@ -10,7 +10,10 @@ import (
 	"go.uber.org/goleak"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	// The testbed keeps one thread for starting servers.
+	goleak.VerifyTestMain(m, goleak.IgnoreTopFunction("nuthatch/internal/testbed.init.func1.1"))
+}
 
 // patience bounds every wait for something that should happen at once.
 const patience = 30 * time.Second
