@@ -3,13 +3,8 @@
 # It does nothing, and needs no privileges, when they are all present.
 set -eu
 
+. "$(dirname "$0")/apt.sh"
 cd "$(dirname "$0")/../test/clients/testdata"
-
-have() { command -v "$1" >/dev/null 2>&1; }
-
-as_root() {
-	if [ "$(id -u)" -eq 0 ]; then "$@"; else sudo "$@"; fi
-}
 
 if ! have dpkg-query; then
 	echo "the client tests take their Python, PHP and Ruby libraries from Debian's packages, and this system has no dpkg" >&2
@@ -26,10 +21,7 @@ have npm || missing="$missing npm"
 
 if [ -n "$missing" ]; then
 	echo "installing:$missing"
-	# One unreachable source fails the update, yet the packages may come from another.
-	as_root apt-get update -qq || echo "apt-get update failed; trying with the package lists at hand" >&2
-	# SYSTEMD_OFFLINE keeps PHP's package from starting its timer. The list is unquoted so that it splits into words.
-	as_root env DEBIAN_FRONTEND=noninteractive SYSTEMD_OFFLINE=1 apt-get install -y -qq --no-install-recommends $missing
+	apt_install $missing # unquoted, so that it splits into words
 fi
 
 if [ "$(node -p 'parseInt(process.versions.node)')" -lt 20 ]; then

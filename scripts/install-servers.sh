@@ -3,15 +3,10 @@
 # It does nothing, and needs no privileges, when they are all present.
 set -eu
 
+. "$(dirname "$0")/apt.sh"
 PATH=$PATH:/usr/sbin
 
-have() { command -v "$1" >/dev/null 2>&1; }
-
-as_root() {
-	if [ "$(id -u)" -eq 0 ]; then "$@"; else sudo "$@"; fi
-}
-
-# Installing Debian's prometheus would start a server, so take only the tool from it.
+# Of Debian's prometheus only the tool is wanted, without the server and its user.
 unpack_promtool() (
 	dir=$(mktemp -d)
 	trap 'rm -rf "$dir"' EXIT
@@ -44,9 +39,11 @@ echo "installing the packages for:$programs"
 
 # The lists are unquoted so that they split into words.
 if have apt-get; then
-	# One unreachable source fails the update, yet the packages may come from another.
-	as_root apt-get update -qq || echo "apt-get update failed; trying with the package lists at hand" >&2
-	as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends -o DPkg::Lock::Timeout=300 $debs
+	apt_install $debs
+	# The tests start their own servers, so those just installed need not start at boot either.
+	for package in $debs; do
+		case $package in redis-server | memcached | nutcracker) as_root update-rc.d "$package" disable ;; esac
+	done
 	have promtool || unpack_promtool
 elif have brew; then
 	brew install $formulas
