@@ -1,4 +1,5 @@
 GOLANGCI_VERSION := 2.15.0
+TSC_VERSION      := 5.9.3
 CROSS_TARGETS    := linux/arm64 darwin/arm64 darwin/amd64 freebsd/amd64
 FUZZTIME         ?= 30s
 NFPM_VERSION     := 2.48.0
@@ -28,11 +29,13 @@ test-clients: servers
 	@scripts/install-clients.sh
 	go test -tags clients -count=1 -parallel 4 -timeout 10m $(TESTFLAGS) ./test/clients
 
+# The last step checks the types in the dashboard's JavaScript, and needs npm.
 lint:
 	@unformatted=$$(gofmt -l .) && [ -z "$$unformatted" ] || { echo "gofmt would change:" $$unformatted; exit 1; }
 	go build ./...
 	go vet -tags clients ./...
 	scripts/golangci-lint.sh $(GOLANGCI_VERSION) run --allow-parallel-runners ./...
+	npm exec --yes --prefer-offline --ignore-scripts --package typescript@$(TSC_VERSION) -- tsc --project internal/admin/web/jsconfig.json
 
 cross:
 	@for target in $(CROSS_TARGETS); do \
