@@ -2,7 +2,6 @@ package engine
 
 import (
 	"fmt"
-	"net/netip"
 	"sync/atomic"
 
 	"golang.org/x/sys/unix"
@@ -66,12 +65,6 @@ func (l *loop) adopt(fd int, accept func(*proxy.Worker, proxy.Peer) *proxy.Conn)
 	}
 }
 
-// lend gives the core a duplicate of c's socket, which nothing is reading.
-func lend(w *proxy.Worker, c *proxy.Conn, fd int) {
-	duplicate, err := unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, 0)
-	w.Lent(c, duplicate, err)
-}
-
 func (g *Group) leastLoaded() *loop {
 	first := int(g.turn.Add(1) % uint64(len(g.loops)))
 	best := g.loops[first]
@@ -81,17 +74,6 @@ func (g *Group) leastLoaded() *loop {
 		}
 	}
 	return best
-}
-
-func addrPortOf(sockaddr unix.Sockaddr) netip.AddrPort {
-	switch a := sockaddr.(type) {
-	case *unix.SockaddrInet4:
-		return netip.AddrPortFrom(netip.AddrFrom4(a.Addr), uint16(a.Port))
-	case *unix.SockaddrInet6:
-		return netip.AddrPortFrom(netip.AddrFrom16(a.Addr).Unmap(), uint16(a.Port))
-	default:
-		return netip.AddrPort{}
-	}
 }
 
 // Each runs f on one worker after another, and returns when all have run it.

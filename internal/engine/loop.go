@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"net"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -12,10 +11,6 @@ import (
 
 // maxSegments is the most pieces of a connection's output that one write takes.
 const maxSegments = 16
-
-// keepAlive is how a dead host is noticed on a backend that waits with no
-// timeout, as those of subscriptions and blocking commands do.
-var keepAlive = net.KeepAliveConfig{Enable: true, Idle: 15 * time.Second, Interval: 5 * time.Second, Count: 3}
 
 // A driver does one worker's I/O. Only wake may be called from another goroutine.
 type driver interface {
@@ -105,42 +100,3 @@ func (l *loop) driverOf(c *proxy.Conn) driver {
 }
 
 func (l *loop) load() int64 { return l.worker.Clients() + l.arriving.Load() }
-
-// post has f run on the worker, unless the loop is stopping.
-func (l *loop) post(f func()) bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.postLocked(f)
-}
-
-func (l *loop) postLocked(f func()) bool {
-	if l.sealed {
-		return false
-	}
-	l.mail = append(l.mail, f)
-	if !l.hasMail.Swap(true) {
-		l.driver.wake()
-	}
-	return true
-}
-
-func (l *loop) readMail() {
-	l.mu.Lock()
-	mail := l.mail
-	l.mail = nil
-	l.hasMail.Store(false)
-	l.mu.Unlock()
-	for _, f := range mail {
-		f()
-	}
-}
-
-func (l *loop) stop() {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.postLocked(func() {
-		l.stopping = true
-		l.worker.CloseAll()
-	})
-	l.sealed = true
-}

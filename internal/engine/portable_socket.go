@@ -3,39 +3,14 @@ package engine
 import (
 	"context"
 	"crypto/tls"
-	"errors"
-	"io"
 	"net"
 	"os"
 	"sync"
-	"syscall"
 	"time"
 
 	"nuthatch/internal/proxy"
 	"nuthatch/internal/topology"
 )
-
-// A streamConn is a TCP or unix connection.
-type streamConn interface {
-	net.Conn
-	syscall.Conn
-	CloseWrite() error
-}
-
-// A fileConn is an accepted socket under the descriptor that it came with.
-// net.FileConn would move it to another, past the acceptor's count of those in use.
-type fileConn struct{ *os.File }
-
-func (fileConn) LocalAddr() net.Addr  { return &net.UnixAddr{} }
-func (fileConn) RemoteAddr() net.Addr { return &net.UnixAddr{} }
-
-func (c fileConn) CloseWrite() error {
-	raw, err := c.SyscallConn()
-	if err != nil {
-		return err
-	}
-	return errors.Join(raw.Control(func(fd uintptr) { err = syscall.Shutdown(int(fd), syscall.SHUT_WR) }), err)
-}
 
 // A portableSocket is a connection with its two goroutines. Each does one read
 // or write when the worker asks, and answers with an event.
@@ -110,12 +85,8 @@ func (s *portableSocket) report(e portableEvent) {
 }
 
 func (s *portableSocket) runDialed(addr topology.Addr) {
-	network, address := "tcp", addr.IP.String()
-	if addr.Path != "" {
-		network, address = "unix", addr.Path
-	}
 	dialer := net.Dialer{KeepAliveConfig: keepAlive}
-	s.run(dialer.DialContext(s.ctx, network, address))
+	s.run(dialer.DialContext(s.ctx, addr.Network(), addr.String()))
 }
 
 // run serves conn, or reports why there is none, until the socket is cancelled.
@@ -158,15 +129,6 @@ func (s *portableSocket) serve(conn streamConn, others *sync.WaitGroup) error {
 	}
 }
 
-// A sender is the sending half of a connection.
-type sender interface {
-	io.Writer
-	CloseWrite() error
-}
-
-// A reader waits for at most limit bytes.
-type reader func(limit int) portableEvent
-
 func (s *portableSocket) open(conn streamConn, accepted bool) (sender, reader, error) {
 	if s.tls != nil {
 		return openTLS(s.ctx, conn, s.tls, accepted)
@@ -188,30 +150,5 @@ func (s *portableSocket) writeLoop(conn sender) {
 			n, err := s.output.WriteTo(conn)
 			s.report(portableEvent{kind: wrote, n: int(n), err: err})
 		}
-	}
-}
-
-// plainReader takes one of buffers only for the read itself, so a socket that
-// waits holds none.
-func plainReader(raw syscall.RawConn, buffers chan []byte) reader {
-	var size int
-	var event portableEvent
-	tryRead := func(fd uintptr) (done bool) {
-		event = portableEvent{kind: received, buffer: <-buffers, shared: true}
-		for event.err = syscall.EINTR; errors.Is(event.err, syscall.EINTR); {
-			event.n, event.err = syscall.Read(int(fd), event.buffer[:size])
-		}
-		if errors.Is(event.err, syscall.EAGAIN) {
-			buffers <- event.buffer
-			return false
-		}
-		return true
-	}
-	return func(limit int) portableEvent {
-		size = limit
-		if err := raw.Read(tryRead); err != nil {
-			return portableEvent{kind: received, err: err}
-		}
-		return event
 	}
 }

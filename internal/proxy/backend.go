@@ -25,7 +25,7 @@ type Backend struct {
 	pool   *LocalPool
 	lane   *lane
 	server *server
-	slot   int // among the shared ones of its lane and server
+	strand int // among the shared ones of its lane and server
 
 	// Requests in unsent have their bytes in pending, and no server has seen
 	// them. Those in sent may have been written, so a write among them is never
@@ -118,7 +118,7 @@ func (b *Backend) settle() {
 		b.interrupt()
 	}
 	// A client's own requests may rely on state that only this connection has. They
-	// still go out on one that retires, and the client pauses so that it can end.
+	// still go out on one that retires, and the client is held so that it can end.
 	finishing := b.retiring && b.client != nil && b.unsent.count > 0 && !b.conn.finished
 	if finishing {
 		b.client.HoldNext()

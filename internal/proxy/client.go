@@ -17,7 +17,7 @@ type Client struct {
 	index   int32
 	serial  uint32 // numbers the pool's clients on this worker
 
-	// Where its requests go. The epoch, and slot below, follow the table only while it is owed nothing.
+	// Where its requests go. The epoch, and strand below, follow the table only while it is owed nothing.
 	lane  *lane
 	epoch uint64
 	own   *ownBackends
@@ -45,8 +45,8 @@ type Client struct {
 	wait        waiter
 	lingerUntil time.Duration
 
-	slot          uint16 // which of a server's shared backends it uses
-	pause         pause
+	strand        uint16 // which of a server's shared backends it uses
+	postponed     postponement
 	held          bool // see HoldNext
 	lagging       bool // too far behind its pushes
 	rerouting     bool
@@ -61,73 +61,14 @@ type Client struct {
 	faulty        bool // counts as client_err rather than client_eof
 }
 
-func (c *Client) received(data []byte) {
-	c.conn.touch()
-	if c.inputEnded {
-		if c.conn.finished && c.conn.worker.now < c.lingerUntil {
-			c.waitIn(nil) // settle starts the quiet time anew
-		}
-		return
-	}
-	if c.stash.Len() == 0 {
-		data = data[c.serve(data):]
-	}
-	c.stash.Append(c.conn.worker.requests, data)
-}
-
-// serve acts on the requests in data until the client must wait, and returns
-// the number of bytes used.
-func (c *Client) serve(data []byte) int {
-	w := c.conn.worker
-	c.pool.refresh()
-	at := 0
-	for at < len(data) && !c.mustWait() {
-		n, frame := c.session.Scan(data[at:])
-		piece := data[at : at+n]
-		at += n
-		switch {
-		case frame == Partial:
-			c.partial.Append(w.requests, piece)
-			c.gated = w.mustGate(c)
-			c.makeRoom()
-		case frame == Dropped:
-			c.partial.Release(w.requests)
-			w.uploaded(c)
-		case c.partial.Len() == 0:
-			if c.serveOne(piece); c.pause != notPaused {
-				c.partial.Append(w.requests, piece)
-			}
-		default:
-			c.partial.Append(w.requests, piece)
-			c.serveAssembled()
-		}
-		c.deliver()
-	}
-	c.endBatch()
-	return at
-}
-
-func (c *Client) endBatch() {
-	if c.last != nil {
-		c.last.endsBatch = true
-	}
-}
-
 // followTable is for a client that is owed nothing.
 func (c *Client) followTable() {
 	c.epoch = c.pool.table.Epoch
-	c.slot = uint16(c.serial % uint32(c.pool.config.ServerConnections))
+	c.strand = uint16(c.serial % uint32(c.pool.config.ServerConnections))
 }
 
 // Peer is the client's address.
 func (c *Client) Peer() Peer { return c.peer }
-
-// mustWait reports whether the client's next request is not to be served yet.
-func (c *Client) mustWait() bool {
-	win := &c.conn.worker.memory.window
-	return c.stopped || c.held || c.pause != notPaused || c.parked > 0 || c.behindTable() || c.frozen() || c.throttled() ||
-		c.owed >= win.requests || c.owedBytes >= win.requestBytes || c.owed*c.replyBytes >= win.replyBytes
-}
 
 func (c *Client) throttled() bool {
 	return c.conn.out.Len() >= c.conn.worker.memory.window.replyBytes && !c.notReading
@@ -142,31 +83,6 @@ func (c *Client) wrote() {
 	if c.conn.writing || c.inputEnded || !c.conn.reading || c.conn.worker.handover != nil {
 		c.conn.touch()
 	}
-}
-
-func (c *Client) ended() {
-	c.peerEnded = true
-	c.endInput()
-}
-
-// endInput lets the client finish: what has arrived is served, and the
-// connection closes after the last reply.
-func (c *Client) endInput() {
-	c.inputEnded = true
-	c.conn.touch()
-}
-
-// Quit serves nothing after the current request, and closes the connection once
-// every reply is written.
-func (c *Client) Quit() {
-	c.stopped, c.pause = true, notPaused
-	c.endInput()
-}
-
-// Abandon is Quit for a client that is at fault.
-func (c *Client) Abandon() {
-	c.faulty = true
-	c.Quit()
 }
 
 // settle brings the connection in line with the client's state.
@@ -222,77 +138,5 @@ func (c *Client) wantsInput() bool {
 	}
 }
 
-// windDown drops what a client whose input has ended can no longer use, and
-// reports whether it is owed nothing more.
-func (c *Client) windDown() bool {
-	w := c.conn.worker
-	if c.stopped {
-		c.stash.Release(w.requests)
-	}
-	c.Interrupt()
-	if c.stash.Len() > 0 || c.pause != notPaused {
-		return false
-	}
-	c.partial.Release(w.requests)
-	w.uploaded(c)
-	return c.owed == 0 && c.conn.out.Len() == 0
-}
-
-// finish ends a client that is owed nothing more.
-func (c *Client) finish() {
-	w := c.conn.worker
-	if c.peerEnded {
-		c.close()
-		return
-	}
-	if !c.conn.finished {
-		c.conn.finished, c.conn.reading = true, true
-		c.lingerUntil = w.now + lingerTime
-	}
-	c.waitIn(&w.lingering)
-}
-
-// close drops the client at once. Its requests that are already queued for a
-// server still run, and their replies are discarded.
-func (c *Client) close() {
-	w, p := c.conn.worker, c.pool
-	for r := c.first; r != nil; {
-		next := r.next
-		r.disown()
-		r = next
-	}
-	c.first, c.last = nil, nil
-	c.setWaiting(false)
-	c.session.Close()
-	c.eachOwn((*Backend).Close)
-	c.Forget()
-	c.Charge(-c.chargedBytes)
-	c.partial.Release(w.requests)
-	c.stash.Release(w.requests)
-	c.waitIn(nil)
-	if c.at(sent) {
-		c.move.handover.Release(c.move.id, c.conn.out.Len() == 0)
-	}
-	c.conn.close()
-	if w.uploads.client == c {
-		w.endUpload()
-	}
-
-	last := w.clients[len(w.clients)-1]
-	w.clients[c.index], last.index = last, c.index
-	w.clients[len(w.clients)-1] = nil
-	w.clients = w.clients[:len(w.clients)-1]
-	w.clientCount.Add(-1)
-
-	if c.admitted {
-		p.shared.clients.Add(-1)
-	}
-	p.stats.ClientConnections--
-	w.hasRemoved = w.hasRemoved || p.removed
-	if c.faulty {
-		p.stats.ClientErr++
-	} else if !c.at(sent) {
-		p.stats.ClientEOF++
-	}
-	w.checkDrained()
-}
+// Session is the client's.
+func (c *Client) Session() Session { return c.session }

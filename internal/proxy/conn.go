@@ -50,7 +50,7 @@ func (c *Conn) TLS() *tls.Config { return c.tls }
 func (c *Conn) Reading() bool { return c.reading }
 
 // Metered reports whether memory is so short that input should be read only once
-// per turn, so that a pause takes effect before more arrives.
+// per turn, so that reading can stop before more arrives.
 func (c *Conn) Metered() bool { return c.worker.memory.congested && c.client != nil }
 
 // Trickle reports whether those reads should also be of at most TrickleBytes.

@@ -29,30 +29,6 @@ type Handover struct {
 	Done func()
 }
 
-// Readiness says when a session can move.
-type Readiness uint8
-
-// The answers of Mover.PrepareMove.
-const (
-	MoveLater Readiness = iota // perhaps after further requests
-	MoveSoon                   // in a few milliseconds, by itself
-	MoveNow                    // as soon as it is owed no reply
-)
-
-// A Mover is a Session that can be handed to another process.
-type Mover interface {
-	PrepareMove() Readiness
-	// Save returns the session's state, and serves nothing afterwards. The
-	// unfinished request that it may have scanned is scanned anew.
-	Save() []byte
-	// Restore gives a new session the state that a Save of this or an earlier
-	// release returned.
-	Restore(state []byte) error
-	// Moving is asked every few milliseconds after Save or Restore, until the
-	// session's part in the move is over.
-	Moving() bool
-}
-
 type moveStage uint8
 
 const (
@@ -135,7 +111,7 @@ func (c *Client) reviewMove() {
 func (c *Client) at(stage moveStage) bool { return c.move != nil && c.move.stage == stage }
 
 func (c *Client) mayLend() bool {
-	return c.at(leaving) && c.owed == 0 && c.pause == notPaused && c.conn.out.Len() == 0
+	return c.at(leaving) && c.owed == 0 && c.postponed == notPostponed && c.conn.out.Len() == 0
 }
 
 // Lending reports whether the engine is to end any read that is under way, and
@@ -223,17 +199,4 @@ func (c *Client) settleShared() bool {
 		c.waitIn(nil)
 	}
 	return true
-}
-
-// NewClientID returns a number that no other client of the pool has had.
-func (p *LocalPool) NewClientID() int64 { return p.shared.lastClientID.Add(1) }
-
-// LastClientID is the highest number that a client of the pool was given.
-func (p *Pool) LastClientID() int64 { return p.lastClientID.Load() }
-
-// SkipClientIDs has the pool's further clients numbered above last.
-func (p *Pool) SkipClientIDs(last int64) {
-	for old := p.lastClientID.Load(); old < last && !p.lastClientID.CompareAndSwap(old, last); {
-		old = p.lastClientID.Load()
-	}
 }

@@ -8,8 +8,8 @@ type lane struct {
 }
 
 type laneServer struct {
-	// shared is by slot, made on first use. A client keeps to one slot, which
-	// keeps its commands in order.
+	// shared is by strand, which numbers the server_connections, and is made on
+	// first use. A client keeps to one strand, so its commands stay in order.
 	shared []*Backend
 	// idle holds the exclusive backends that no client has, newest last.
 	idle []*Backend
@@ -33,16 +33,16 @@ func (l *lane) server(index int) *laneServer {
 	return &l.servers[index]
 }
 
-func (l *lane) backend(server, slot int) *Backend {
+func (l *lane) backend(server, strand int) *Backend {
 	s := l.server(server)
-	for slot >= len(s.shared) {
+	for strand >= len(s.shared) {
 		s.shared = append(s.shared, nil)
 	}
-	if s.shared[slot] == nil {
-		s.shared[slot] = newBackend(l, server)
-		s.shared[slot].slot = slot
+	if s.shared[strand] == nil {
+		s.shared[strand] = newBackend(l, server)
+		s.shared[strand].strand = strand
 	}
-	return s.shared[slot]
+	return s.shared[strand]
 }
 
 // Dialect is that of the client's backends.

@@ -2,7 +2,6 @@ package proxy
 
 import (
 	"nuthatch/internal/insight"
-	"nuthatch/internal/stats"
 )
 
 // serving describes the request that a session is acting on.
@@ -27,15 +26,6 @@ func (l *label) clear() {
 // Count names the current request's command, by its index in Protocol.Commands.
 // The last call counts.
 func (c *Client) Count(command int) { c.conn.worker.serving.command = command }
-
-// CountError counts an error that the session has answered with.
-func (c *Client) CountError(reason stats.Reason) { c.pool.stats.Errors[reason]++ }
-
-// CountLookups counts keys that were read, by whether they were there.
-func (p *LocalPool) CountLookups(hits, misses int) {
-	p.stats.Hits += int64(hits)
-	p.stats.Misses += int64(misses)
-}
 
 // SlowLog is that of the whole pool.
 func (p *Pool) SlowLog() *insight.SlowLog { return &p.slowLog }
@@ -65,7 +55,7 @@ func (c *Client) beginServing() {
 
 func (c *Client) endServing() {
 	s := &c.conn.worker.serving
-	if s.command >= 0 && c.pause == notPaused {
+	if s.command >= 0 && c.postponed == notPostponed {
 		c.pool.commandCounts[s.command]++
 	}
 	*s = serving{}
@@ -126,35 +116,5 @@ func (b *Backend) logSlow(r *Request) {
 func (w *Worker) AddKeys(pool int, into *insight.Keys) {
 	if p := w.pool(pool); p != nil && p.sampler != nil {
 		into.Add(p.sampler, w.now)
-	}
-}
-
-// AddStats adds the worker's counters to sums, which is indexed like the pools.
-func (w *Worker) AddStats(sums []stats.Pool) {
-	for _, p := range w.pools {
-		if p.index < len(sums) {
-			p.addStats(&sums[p.index])
-		}
-	}
-	for _, b := range w.backends {
-		if b.pool.index < len(sums) {
-			s := sums[b.pool.index].Server(b.server.index)
-			s.InQueue += int64(b.unsent.count)
-			s.InQueueBytes += int64(b.unsent.bytes)
-			s.OutQueue += int64(b.sent.count)
-			s.OutQueueBytes += int64(b.sent.bytes)
-		}
-	}
-}
-
-func (p *LocalPool) addStats(sum *stats.Pool) {
-	sum.Add(&p.stats)
-	for _, s := range p.servers {
-		sum.Server(s.index).Add(&s.stats)
-	}
-	for i, count := range p.commandCounts {
-		if count > 0 {
-			sum.AddRequests(p.commands[i], count)
-		}
 	}
 }

@@ -3,7 +3,6 @@ package proxy
 import (
 	"log/slog"
 	"net/netip"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -112,50 +111,6 @@ func (p *LocalPool) Clients() int64 { return p.shared.clients.Load() }
 // Budget is the memory budget of the process.
 func (p *LocalPool) Budget() *buffer.Budget { return p.worker.budget }
 
-// refresh picks up the newest routing table.
-func (p *LocalPool) refresh() {
-	if table := p.topology.Table(); table != p.table {
-		p.adopt(table)
-	}
-}
-
-func (p *LocalPool) setTable(table *topology.Table) {
-	p.table, p.config = table, table.Config
-	for len(p.servers) < len(table.Routes) {
-		p.servers = append(p.servers, &server{index: len(p.servers)})
-	}
-}
-
-func (p *LocalPool) adopt(table *topology.Table) {
-	old := p.table
-	p.setTable(table)
-	for i := range old.Routes {
-		if !slices.Equal(old.Routes[i].Addrs, table.Routes[i].Addrs) {
-			p.servers[i].nextAddr = 0
-		}
-	}
-	if old.Config != p.config {
-		p.followConfig(old.Config)
-	}
-	p.protocol.TableChanged()
-
-	var borrowers []*Client
-	for _, b := range p.worker.backends {
-		if b.pool != p || b.discarded {
-			continue
-		}
-		if c := b.client; c != nil && table.Epoch != old.Epoch && !c.rerouting {
-			c.rerouting = true
-			borrowers = append(borrowers, c)
-		}
-		b.followRoute()
-	}
-	for _, c := range borrowers {
-		c.rerouting = false
-		c.session.(Borrower).Rerouted() //nolint:errcheck // Borrow's condition
-	}
-}
-
 func (p *LocalPool) preconnect() {
 	p.refresh()
 	for i := range p.servers {
@@ -203,5 +158,27 @@ func (p *LocalPool) admit(c *Client) {
 	if limit := p.config.ClientConnections; limit > 0 && clients > int64(limit) && p.complaint.allow(p.worker.now) {
 		p.log.Warn("more clients than client_connections, which is not enforced; max_clients is",
 			"clients", clients, "client_connections", limit)
+	}
+}
+
+// NewClientID returns a number that no other client of the pool has had.
+func (p *LocalPool) NewClientID() int64 { return p.shared.lastClientID.Add(1) }
+
+// LastClientID is the highest number that a client of the pool was given.
+func (p *Pool) LastClientID() int64 { return p.lastClientID.Load() }
+
+// SkipClientIDs has the pool's further clients numbered above last.
+func (p *Pool) SkipClientIDs(last int64) {
+	for old := p.lastClientID.Load(); old < last && !p.lastClientID.CompareAndSwap(old, last); {
+		old = p.lastClientID.Load()
+	}
+}
+
+// EachClient visits the pool's clients on this worker. None is closed meanwhile.
+func (p *LocalPool) EachClient(visit func(*Client)) {
+	for _, c := range p.worker.clients {
+		if c.pool == p {
+			visit(c)
+		}
 	}
 }

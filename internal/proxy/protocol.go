@@ -142,3 +142,27 @@ type Resender interface {
 	// slot and may have run.
 	Conflict(r, later *Request) bool
 }
+
+// Readiness says when a session can move.
+type Readiness uint8
+
+// The answers of Mover.PrepareMove.
+const (
+	MoveLater Readiness = iota // perhaps after further requests
+	MoveSoon                   // in a few milliseconds, by itself
+	MoveNow                    // as soon as it is owed no reply
+)
+
+// A Mover is a Session that can be handed to another process.
+type Mover interface {
+	PrepareMove() Readiness
+	// Save returns the session's state, and serves nothing afterwards. The
+	// unfinished request that it may have scanned is scanned anew.
+	Save() []byte
+	// Restore gives a new session the state that a Save of this or an earlier
+	// release returned.
+	Restore(state []byte) error
+	// Moving is asked every few milliseconds after Save or Restore, until the
+	// session's part in the move is over.
+	Moving() bool
+}

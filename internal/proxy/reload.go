@@ -5,6 +5,7 @@ import (
 
 	"nuthatch/internal/config"
 	"nuthatch/internal/insight"
+	"nuthatch/internal/topology"
 )
 
 // AddPool starts to serve a pool, under the next index.
@@ -58,18 +59,6 @@ func (w *Worker) Refresh() {
 	}
 }
 
-// EachClient visits the pool's clients on this worker. None is closed meanwhile.
-func (p *LocalPool) EachClient(visit func(*Client)) {
-	for _, c := range p.worker.clients {
-		if c.pool == p {
-			visit(c)
-		}
-	}
-}
-
-// Session is the client's.
-func (c *Client) Session() Session { return c.session }
-
 // followConfig replaces the connections that were made in a way that no longer applies.
 func (p *LocalPool) followConfig(old *config.Pool) {
 	cfg := p.config
@@ -91,9 +80,53 @@ func (p *LocalPool) followConfig(old *config.Pool) {
 			b.displaced = b.displaced || otherData
 			b.retire()
 		}
-		if b.slot >= cfg.ServerConnections {
+		if b.strand >= cfg.ServerConnections {
 			b.leave()
 		}
 		b.watchDeadline() // the timeout may be shorter, or new
+	}
+}
+
+// refresh picks up the newest routing table.
+func (p *LocalPool) refresh() {
+	if table := p.topology.Table(); table != p.table {
+		p.adopt(table)
+	}
+}
+
+func (p *LocalPool) setTable(table *topology.Table) {
+	p.table, p.config = table, table.Config
+	for len(p.servers) < len(table.Routes) {
+		p.servers = append(p.servers, &server{index: len(p.servers)})
+	}
+}
+
+func (p *LocalPool) adopt(table *topology.Table) {
+	old := p.table
+	p.setTable(table)
+	for i := range old.Routes {
+		if !slices.Equal(old.Routes[i].Addrs, table.Routes[i].Addrs) {
+			p.servers[i].nextAddr = 0
+		}
+	}
+	if old.Config != p.config {
+		p.followConfig(old.Config)
+	}
+	p.protocol.TableChanged()
+
+	var borrowers []*Client
+	for _, b := range p.worker.backends {
+		if b.pool != p || b.discarded {
+			continue
+		}
+		if c := b.client; c != nil && table.Epoch != old.Epoch && !c.rerouting {
+			c.rerouting = true
+			borrowers = append(borrowers, c)
+		}
+		b.followRoute()
+	}
+	for _, c := range borrowers {
+		c.rerouting = false
+		c.session.(Borrower).Rerouted() //nolint:errcheck // Borrow's condition
 	}
 }

@@ -164,3 +164,9 @@ func (r *Request) disown() {
 	}
 	r.client, r.parent, r.next = nil, nil, nil
 }
+
+// Server is the server that r last went to.
+func (r *Request) Server() int { return int(r.server) }
+
+// Slot is the slot that r was sent with.
+func (r *Request) Slot() int { return int(r.slot) }

@@ -3,12 +3,15 @@ package proxy
 import (
 	"slices"
 	"time"
-	"unsafe"
 
-	"nuthatch/internal/buffer"
 	"nuthatch/internal/config"
 	"nuthatch/internal/stats"
 )
+
+// A request that did not run is parked. Its client is then served no further,
+// and when it has nothing left in flight, the parked requests go out again in
+// their order, one of each slot at a time, so that none overtakes another. The
+// client goes on when the last of them is answered.
 
 const (
 	// outageTime is how long a request waits for a failover when the pool has
@@ -23,8 +26,6 @@ const (
 	// settledTime is how long a blocking request must have waited at a server
 	// for its earlier troubles to be forgotten.
 	settledTime = time.Second
-
-	keptBytes = int(unsafe.Sizeof(kept{}))
 )
 
 // Servers that a Plan can name beside real ones.
@@ -50,85 +51,8 @@ type Plan struct {
 	Avoid []int
 }
 
-// kept is the part of a request that can be sent again.
-//
-// A request that did not run is parked. Its client is then served no further,
-// and when it has nothing left in flight, the parked requests go out again in
-// their order, one of each slot at a time, so that none overtakes another. The
-// client goes on when the last of them is answered.
-type kept struct {
-	// A short request is in short, which spares it a chunk. A longer one is in bytes.
-	bytes    buffer.Queue
-	until    time.Duration
-	skip     int32
-	shortLen uint8
-	refused  bool // so that resending is no longer zero
-	short    [90]byte
-	resending
-}
-
-// resending is the part of kept that few requests come to use.
-type resending struct {
-	plan     Plan
-	epoch    uint64 // of the table by which it was made
-	parkings int32
-	refusals int32
-	parked   bool
-	checked  bool // no later request that conflicts with it has run
-}
-
-func (r *Request) keep() {
-	w := r.client.conn.worker
-	if r.kept = w.spareKept.Get(); r.kept == nil {
-		r.kept = new(kept)
-	}
-	w.requests.Charge(keptBytes)
-	r.kept.skip, r.kept.until = r.skip, Never
-	if timeout := r.client.pool.config.Timeout; timeout > 0 && r.manner&Blocks == 0 {
-		r.kept.until = w.now + timeout
-	}
-}
-
-func (w *Worker) releaseKept(r *Request) {
-	r.kept.bytes.Release(w.requests)
-	if r.kept.shortLen = 0; r.kept.refused {
-		*r.kept = kept{}
-	}
-	w.requests.Charge(-keptBytes)
-	w.spareKept.Put(r.kept)
-	r.kept = nil
-}
-
-// Kept borrows the request's bytes, or returns nil if it was not sent with Keep.
-func (r *Request) Kept() []byte {
-	if r.kept == nil {
-		return nil
-	}
-	if r.kept.bytes.Len() == 0 {
-		return r.kept.short[:r.kept.shortLen]
-	}
-	return r.kept.bytes.Flatten(r.client.conn.worker.requests)
-}
-
-// add copies the next bytes of the request.
-func (k *kept) add(p *buffer.Pool, data []byte) {
-	if k.bytes.Len() == 0 && int(k.shortLen)+len(data) <= len(k.short) {
-		k.shortLen += uint8(copy(k.short[k.shortLen:], data))
-		return
-	}
-	k.bytes.Append(p, k.short[:k.shortLen])
-	k.bytes.Append(p, data)
-	k.shortLen = 0
-}
-
 // LastPlan is how a kept request was last sent again, or the zero Plan.
 func (r *Request) LastPlan() Plan { return r.kept.plan }
-
-// Server is the server that r last went to.
-func (r *Request) Server() int { return int(r.server) }
-
-// Slot is the slot that r was sent with.
-func (r *Request) Slot() int { return int(r.slot) }
 
 // refused ends a request whose reply is an error, unless it is to be sent again.
 func (r *Request) refused() {
@@ -151,7 +75,7 @@ func (r *Request) refused() {
 
 // retry parks r, unless it has been turned away too often or for too long.
 func (r *Request) retry(plan Plan) {
-	r.kept.refused = true
+	r.kept.troubled = true
 	if r.kept.refusals++; r.kept.refusals > maxRefusals || !r.park(plan) {
 		r.giveUp()
 	}
@@ -209,7 +133,7 @@ func (r *Request) park(plan Plan) bool {
 	if plan.Pause {
 		c.resendAt = max(c.resendAt, now+min(time.Millisecond<<min(k.parkings, 8), maxPause))
 	}
-	k.plan, k.parked, k.refused = plan, true, true
+	k.plan, k.parked, k.troubled = plan, true, true
 	k.epoch = c.pool.table.Epoch
 	k.parkings++
 	c.parked++

@@ -216,11 +216,16 @@ func (w *Worker) Drain(done func()) {
 }
 
 func (w *Worker) checkDrained() {
-	for _, waiting := range [...]*func(){&w.drained, &w.handedOver} {
-		if done := *waiting; done != nil && len(w.clients) == 0 {
-			*waiting = nil
-			done()
-		}
+	if len(w.clients) == 0 {
+		callOnce(&w.drained)
+		callOnce(&w.handedOver)
+	}
+}
+
+func callOnce(pending *func()) {
+	if f := *pending; f != nil {
+		*pending = nil
+		f()
 	}
 }
 
