@@ -4,6 +4,7 @@ import (
 	"bytes"
 
 	"nuthatch/internal/command"
+	"nuthatch/internal/placement"
 	"nuthatch/internal/proxy"
 	"nuthatch/internal/resp"
 )
@@ -97,10 +98,35 @@ func withoutField(pattern []byte) []byte {
 	return pattern
 }
 
-// A waiter remembers a key of a blocked command, to tell when that has moved.
+// A waiter remembers the keys of a blocked command, to tell when one has moved.
 type waiter struct {
-	key     []byte
-	blocked bool
+	keys []byte // as bulk strings; empty while no command is blocked
+}
+
+func (s *session) beginWaiting(cmd *command.Command, req *resp.Request) {
+	if s.waiter == nil {
+		s.waiter = new(waiter)
+	}
+	for _, key := range cmd.AppendKeys(s.keys, req) {
+		s.waiter.keys = resp.AppendBulk(s.waiter.keys, req.Arg(key))
+	}
+}
+
+// waiterMoved reports whether a blocked command waits where one of its keys no
+// longer is. In a random pool no key has an owner.
+func (s *session) waiterMoved() bool {
+	if s.waiter == nil || s.config.Placement.Distribution == placement.Random {
+		return false
+	}
+	for key, rest, ok := resp.CutBulk(s.waiter.keys); ok; key, rest, ok = resp.CutBulk(rest) {
+		if !s.client.Blocked(s.client.PlaceOf(key).Server) {
+			return true
+		}
+		if s.config.CrossShardFirstKey {
+			break
+		}
+	}
+	return false
 }
 
 // block sends a command that may wait on a backend of the client's own, so that
@@ -114,11 +140,7 @@ func (s *session) block(cmd *command.Command, req *resp.Request) {
 		// Without a key the arguments are wrong, and the server says so at once.
 		s.forward(cmd, place, req, keys > 1)
 	case s.client.AwaitReplies():
-		if s.waiter == nil {
-			s.waiter = new(waiter)
-		}
-		s.waiter.blocked, s.waiter.key = true, append(s.waiter.key, req.Arg(cmd.AppendKeys(s.keys, req)[0])...)
-
+		s.beginWaiting(cmd, req)
 		to := s.dest(cmd, place)
 		to.Manner = to.Manner&^proxy.FromReplica | proxy.Exclusive | proxy.Blocks | proxy.Keep
 		s.begin(s.client.Send(to)).Append(req.Bytes())

@@ -62,3 +62,37 @@ func TestAReloadFlushesACacheOnlyIfKeysMove(t *testing.T) {
 	p.Reload(reloads["a pin"].yaml)
 	client.Expect(">2\r\n" + bulk("invalidate") + "_\r\n")
 }
+
+func TestABlockedCommandEndsWhenAReloadPartsItsKeys(t *testing.T) {
+	const pop = "BLPOP {a} {b} 0"
+	p := proxytest.New(t, proxytest.Pool("redis: true", `servers: ["127.0.0.1:7001:1 a"]`), proxytest.Options{})
+	client := p.Client()
+	client.Send(commands(pop))
+	a := p.Server("a").Accept()
+	a.Expect(commands(pop))
+
+	p.Reload(proxytest.TwoServers("redis: true", "cross_shard: first_key"))
+	a.ExpectOpen()
+	p.Reload(proxytest.TwoServers("redis: true"))
+	a.ExpectFinished()
+	a.Close()
+	client.Expect("-ERR unblocked because the key has moved to another server\r\n")
+}
+
+func TestABlockedCommandLeavesAServerRemovedFromARandomPool(t *testing.T) {
+	const pop = "BLPOP k 0"
+	pool := func(server string) string {
+		return proxytest.Pool("redis: true", "distribution: random", "servers: ['"+server+"']")
+	}
+	p := proxytest.New(t, pool("127.0.0.1:7001:1 a"), proxytest.Options{})
+	client := p.Client()
+	client.Send(commands(pop))
+	a := p.Server("a").Accept()
+	a.Expect(commands(pop))
+
+	p.Reload(pool("127.0.0.1:7002:1 b"))
+	a.ExpectFinished()
+	a.Close()
+	nodeSays(p.Server("b").Accept(), array("k", "job"), pop)
+	client.Expect(array("k", "job"))
+}

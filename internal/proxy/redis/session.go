@@ -5,7 +5,6 @@ import (
 
 	"nuthatch/internal/command"
 	"nuthatch/internal/config"
-	"nuthatch/internal/placement"
 	"nuthatch/internal/proxy"
 	"nuthatch/internal/resp"
 	"nuthatch/internal/stats"
@@ -144,7 +143,7 @@ func (s *session) Answered() {
 		s.client.SetPrivate(false)
 	}
 	if s.waiter != nil {
-		s.waiter.blocked, s.waiter.key = false, reuse(s.waiter.key)
+		s.waiter.keys = reuse(s.waiter.keys)
 	}
 	if t := s.tracking; t != nil && t.flushDue {
 		s.invalidateAll()
@@ -167,8 +166,7 @@ func (s *session) Rerouted() {
 	if s.watching() && s.watchMoved() {
 		s.tx.watchLost = true
 	}
-	placed := s.config.Placement.Distribution != placement.Random
-	if w := s.waiter; w != nil && w.blocked && placed && !s.client.Blocked(s.client.PlaceOf(w.key).Server) {
+	if s.waiterMoved() {
 		s.client.Interrupt()
 	}
 	if s.tracking != nil {
