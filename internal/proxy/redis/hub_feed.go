@@ -58,6 +58,9 @@ func (h *hub) reviewAfter(f *feed, delay time.Duration) {
 
 // review asks again about what f's server put off, and gives up on one that is silent.
 func (h *hub) review(f *feed) {
+	if f == h.lead && !f.ready {
+		h.chooseLead()
+	}
 	if len(f.asked) > 0 {
 		left := f.asked[0].at + feedPatience - h.pool.Now()
 		if left <= 0 {
@@ -119,6 +122,7 @@ func (h *hub) followTable() {
 		h.chooseLead()
 	}
 	if h.config.Cluster {
+		h.nominateLead()
 		for _, t := range h.held(shardChannels) {
 			h.move(t)
 		}
@@ -130,6 +134,18 @@ func (h *hub) move(t *topic) {
 		h.askAll(t, topicWords[t.kind].unsubscribe)
 		t.server = server
 		h.askAll(t, topicWords[t.kind].subscribe)
+	}
+}
+
+// nominateLead gives a hub with no lead the first shard, rather than the quickest
+// to connect. Nodes order messages differently, so a seam is exact only if both
+// its processes have the same lead.
+func (h *hub) nominateLead() {
+	for _, server := range h.pool.Table().Shards {
+		if f := h.feeds[server]; h.lead == nil && f.backend.Connecting() {
+			h.lead = f
+			h.reviewAfter(f, connectPatience)
+		}
 	}
 }
 

@@ -16,7 +16,8 @@ import (
 // topics and to a channel of the old process. The new one then publishes the
 // client's ID there on every shard. A server sends all its subscribers the same
 // messages in the same order, so the old process delivers each shard's up to
-// that mark, and the new one from it on.
+// that mark, and the new one from it on. In a cluster that takes the same lead
+// in both: see nominateLead.
 type seam struct {
 	session *session
 	channel *topic

@@ -79,3 +79,40 @@ func TestUnsubscribeDoesNotOvertakeTheClientsOwnPublish(t *testing.T) {
 	feedsAnswer("unsubscribe", ":0\r\n")
 	client.Expect(":1\r\n>3\r\n" + bulk("unsubscribe") + bulk("{a}") + ":0\r\n")
 }
+
+// The two processes of an upgrade must take a cluster's messages from one node.
+func TestTheFirstShardLeadsThoughAnotherConnectsSooner(t *testing.T) {
+	c := newSmallCluster(t)
+	c.client.Send(subscribe)
+	b := c.Server("b").Accept()
+	a := c.Server("a").Accept()
+	for _, feed := range []*proxytest.Conn{b, a} {
+		nodeSays(feed, confirmed, "subscribe c")
+	}
+	c.Advance(time.Second)
+	c.client.Expect(confirmed)
+	b.Send(message)
+	c.client.ExpectNothing()
+	a.Send(message)
+	c.client.Expect(message)
+}
+
+func TestAFirstShardThatDoesNotConnectGivesUpTheLead(t *testing.T) {
+	for name, fault := range map[string]func(*smallCluster){
+		"hangs":   func(c *smallCluster) { c.Server("a").Dialed() },
+		"refuses": func(c *smallCluster) { c.Server("a").Refuse() },
+	} {
+		t.Run(name, func(t *testing.T) {
+			c := newSmallCluster(t)
+			c.client.Send(subscribe)
+			b := c.Server("b").Accept()
+			nodeSays(b, confirmed, "subscribe c")
+			fault(c)
+			for c.client.Take() == "" && c.Now() < time.Minute {
+				c.Advance(time.Millisecond)
+			}
+			b.Send(message)
+			c.client.Expect(message)
+		})
+	}
+}
