@@ -34,6 +34,20 @@ func TestScanGoesOnAtAnotherProxyAndVisitsEachAddressOnce(tt *testing.T) {
 	t.wantEqual("servers that RANDOMKEY drew on", len(shards), 2)
 }
 
+func TestScanTakesTheCursorsThatRedisDoes(tt *testing.T) {
+	t := byDefault(tt)
+	p, servers := t.overRedis(2)
+	c, direct := p.dial(), servers[0].Dial()
+	for _, cursor := range []string{
+		"+0", "-0", "-1", "00", "", "0\x00x", "\x00", "18446744073709551615", "-18446744073709551615",
+		"+", "-", "+-1", " 0", "0 ", "0x1", "1_0", "18446744073709551616", "-18446744073709551616",
+	} {
+		got, want := c.Do("SCAN", cursor), direct.Do("SCAN", cursor)
+		t.wantEqual("the first line for cursor "+strconv.Quote(cursor), strings.Fields(got)[0], strings.Fields(want)[0])
+	}
+	t.wantEqual("SCAN +0", c.Do("SCAN", "+0"), c.Do("SCAN", "0"))
+}
+
 func TestAWholePoolCommandFailsWithAShard(tt *testing.T) {
 	t := byDefault(tt)
 	p, servers := t.overRedis(2, "allow_commands: [keys]")

@@ -1,6 +1,7 @@
 package redis
 
 import (
+	"bytes"
 	"sort"
 	"strconv"
 
@@ -48,6 +49,23 @@ func joinCursor(position, tag int, cursor uint64) uint64 {
 	return cursor<<(positionBits+tagBits) | uint64(tag)<<positionBits | uint64(position)
 }
 
+// parseCursor reads a client's cursor as Redis 7.0 does, with C's strtoul: up to
+// a NUL, with an optional sign, and as 0 if it is empty.
+func parseCursor(text []byte) (cursor uint64, ok bool) {
+	if text, _, _ = bytes.Cut(text, []byte{0}); len(text) == 0 {
+		return 0, true
+	}
+	sign := text[0]
+	if sign == '+' || sign == '-' {
+		text = text[1:]
+	}
+	cursor, err := strconv.ParseUint(string(text), 10, 64)
+	if sign == '-' {
+		cursor = -cursor
+	}
+	return cursor, err == nil
+}
+
 // soleServer reports whether one server holds all of the pool for good.
 func (p *protocol) soleServer() bool { return len(p.config.Servers) == 1 && !p.config.Cluster }
 
@@ -56,8 +74,8 @@ func (s *session) scan(cmd *command.Command, req *resp.Request) {
 		s.forward(cmd, s.client.Home(), req, false)
 		return
 	}
-	cursor, err := strconv.ParseUint(string(req.Arg(1)), 10, 64)
-	if err != nil {
+	cursor, ok := parseCursor(req.Arg(1))
+	if !ok {
 		s.replyError("ERR invalid cursor")
 		return
 	}
