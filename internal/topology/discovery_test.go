@@ -177,6 +177,25 @@ func TestRealSentinelsAreFollowedThroughTheirOwnLoss(t *testing.T) {
 	log.expect(t, "hunter", 0)
 }
 
+func TestAStrangerAtTheAddressOfALearntSentinelIsNotBelieved(t *testing.T) {
+	g := testbed.StartGroup(t, "a", 0, "")
+	s := testbed.StartSentinels(t, testbed.SentinelOptions{Count: 2, DownAfter: testbed.Patience}, g)
+	p, log := watchedPool(t, fmt.Sprintf("sentinels: [%s]", s.Nodes[0].Addr), g.Servers[0].Addr.String())
+	testbed.Eventually(t, "a subscription on the other sentinel", func() bool {
+		return strings.Contains(s.Nodes[1].Do("CLIENT", "LIST"), fmt.Sprint(" sub=", len(sentinelEvents)))
+	})
+
+	s.Nodes[1].Kill()
+	awaitLog(t, log, "sentinel down")
+	at, other := s.Nodes[1].Addr, testbed.StartRedis(t, testbed.ServerOptions{}).Addr
+	path := testbed.WriteFile(t, "sentinel.conf", fmt.Sprintf("bind %s\nport %d\nsentinel monitor a %s %d 1\nsentinel config-epoch a 9\n",
+		at.Host, at.Port, other.Host, other.Port))
+	testbed.Start(t, testbed.Command{Program: "redis-server", Args: []string{path, "--sentinel"}})
+	awaitLog(t, log, "another sentinel has taken a learnt one's address")
+	awaitMaster(t, p, g.Servers[0])
+	log.expect(t, "master switched", 0)
+}
+
 func TestALateAnswerFromAReplacedSentinelIsIgnored(t *testing.T) {
 	old := testbed.StartMock(t)
 	p, _ := newPool(t, fmt.Sprintf("redis: true, sentinels: [%s]", old.Addr), "127.0.0.1:1")

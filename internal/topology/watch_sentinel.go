@@ -2,6 +2,7 @@ package topology
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"sync"
 	"time"
@@ -36,6 +37,7 @@ type sentinel struct {
 	cancel context.CancelFunc
 
 	learnt bool
+	id     string // of a learnt one, as last listed
 	seenAt time.Duration
 	tried  *config.Pool // the configuration of its last poll
 }
@@ -62,7 +64,7 @@ func (f *sentinelFollower) pollAll(ctx context.Context, cfg *config.Pool) {
 		}
 	}
 	for _, line := range cfg.Sentinels {
-		f.enlist(locate(line), false)
+		f.enlist(listedSentinel{at: locate(line)}, false)
 	}
 	for _, s := range f.sentinels {
 		if s.cancel == nil {
@@ -76,19 +78,28 @@ func (f *sentinelFollower) pollAll(ctx context.Context, cfg *config.Pool) {
 }
 
 // enlist notes a sentinel, which the next pollAll starts on. The caller holds mu.
-func (f *sentinelFollower) enlist(at location, learnt bool) {
+func (f *sentinelFollower) enlist(listed listedSentinel, learnt bool) {
+	at := listed.at
 	if f.sentinels[at] == nil && (!learnt || len(f.sentinels) < maxSentinels) {
 		f.sentinels[at] = &sentinel{target: sentinelTarget(f.cfg, at), poll: newSignal(), learnt: learnt}
 	}
 	if s := f.sentinels[at]; s != nil {
-		s.seenAt = Now()
+		if s.seenAt = Now(); s.learnt {
+			s.id = listed.id
+		}
 	}
+}
+
+func (f *sentinelFollower) idOf(s *sentinel) string {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return s.id
 }
 
 func (f *sentinelFollower) pollWhenAsked(ctx context.Context, s *sentinel, configured []config.Server) {
 	p := &sentinelPoller{pool: f.pool, sentinels: configured, target: s.target, link: link{resolver: f.resolver}}
 	defer p.link.close()
-	failing := false
+	var last error
 	for {
 		select {
 		case <-s.poll:
@@ -96,17 +107,18 @@ func (f *sentinelFollower) pollWhenAsked(ctx context.Context, s *sentinel, confi
 			return
 		}
 		cfg := f.pool.Config()
+		p.wantID = f.idOf(s)
 		peers, err := p.poll(ctx, cfg)
 		switch {
 		case ctx.Err() != nil:
 			return
-		case err != nil && !failing:
+		case err != nil && last == nil, errors.Is(err, errStranger) && !errors.Is(last, errStranger):
 			f.pool.log().Warn("sentinel down", "sentinel", s.target.at.String(), "error", err)
-		case err == nil && failing:
+		case err == nil && last != nil:
 			f.pool.log().Info("sentinel up", "sentinel", s.target.at.String())
 		}
-		failing = err != nil
-		if f.record(s, cfg, peers, failing) {
+		last = err
+		if f.record(s, cfg, peers, err != nil) {
 			f.pool.UseHints(cfg)
 			f.markDiscovered()
 		}
@@ -116,7 +128,7 @@ func (f *sentinelFollower) pollWhenAsked(ctx context.Context, s *sentinel, confi
 
 // record notes the end of a poll, and reports whether every configured sentinel
 // has now been tried under cfg.
-func (f *sentinelFollower) record(s *sentinel, cfg *config.Pool, peers []location, failed bool) bool {
+func (f *sentinelFollower) record(s *sentinel, cfg *config.Pool, peers []listedSentinel, failed bool) bool {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.sentinels[s.target.at] != s {
@@ -125,8 +137,8 @@ func (f *sentinelFollower) record(s *sentinel, cfg *config.Pool, peers []locatio
 	if s.tried = cfg; !failed {
 		s.seenAt = Now()
 	}
-	for _, at := range peers {
-		f.enlist(at, true)
+	for _, peer := range peers {
+		f.enlist(peer, true)
 	}
 	return !slices.ContainsFunc(cfg.Sentinels, func(line config.Server) bool {
 		other := f.sentinels[locate(line)]

@@ -2,6 +2,7 @@ package topology
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"strconv"
 	"strings"
@@ -12,6 +13,14 @@ import (
 	"nuthatch/internal/respvalue"
 )
 
+var errStranger = errors.New("another sentinel has taken a learnt one's address")
+
+// A listedSentinel is one as another describes it.
+type listedSentinel struct {
+	at location
+	id string
+}
+
 // A sentinelPoller puts the questions to one sentinel.
 type sentinelPoller struct {
 	pool       *Pool
@@ -19,14 +28,20 @@ type sentinelPoller struct {
 	target     target
 	link       link
 	nextPeerAt time.Duration
+
+	wantID     string          // empty for a configured sentinel, which is trusted by its address
+	identified *redisconn.Conn // the connection that has passed identify
 }
 
 // poll reports each master that the sentinel knows to the pool. Now and then it
 // also returns the other sentinels that watch them.
-func (p *sentinelPoller) poll(ctx context.Context, cfg *config.Pool) (peers []location, err error) {
+func (p *sentinelPoller) poll(ctx context.Context, cfg *config.Pool) (peers []listedSentinel, err error) {
 	wantPeers := Now() >= p.nextPeerAt
 	for _, line := range cfg.Servers {
 		err := p.link.use(ctx, p.target, askTimeout, func(ctx context.Context, conn *redisconn.Conn) error {
+			if err := p.identify(ctx, conn); err != nil {
+				return err
+			}
 			report, err := readMaster(ctx, conn, line.Name)
 			if err != nil || report.Port == 0 {
 				return err
@@ -51,6 +66,24 @@ func (p *sentinelPoller) poll(ctx context.Context, cfg *config.Pool) (peers []lo
 		p.nextPeerAt = Now() + peerListGap
 	}
 	return peers, nil
+}
+
+// identify keeps out another deployment's sentinel on a reused address, which may
+// watch a master of the same name. One that cannot be asked for its ID passes:
+// it is older than 6.2, or its ACL forbids the question.
+func (p *sentinelPoller) identify(ctx context.Context, conn *redisconn.Conn) error {
+	if p.wantID == "" || p.identified == conn {
+		return nil
+	}
+	id, err := askOptional(ctx, conn, "SENTINEL", "myid")
+	switch {
+	case err != nil:
+		return err
+	case id.Text != "" && id.Text != p.wantID:
+		return errStranger
+	}
+	p.identified = conn
+	return nil
 }
 
 // readMaster returns a report with no Port if the sentinel does not know name.
@@ -97,13 +130,13 @@ func readReplicas(ctx context.Context, conn *redisconn.Conn, master MasterReport
 	return replicas, err
 }
 
-func appendPeers(ctx context.Context, conn *redisconn.Conn, peers []location, name string) ([]location, error) {
+func appendPeers(ctx context.Context, conn *redisconn.Conn, peers []listedSentinel, name string) ([]listedSentinel, error) {
 	list, err := askOptional(ctx, conn, "SENTINEL", "sentinels", name)
 	for _, entry := range list.Items {
 		at := parseLocation(entry.Field("ip"), entry.Field("port"))
 		// Sentinels never forget one of their kind, however long it has been dead.
 		if at.port != 0 && !hasFlag(entry.Field("flags").Text, "s_down") {
-			peers = append(peers, at)
+			peers = append(peers, listedSentinel{at, entry.Field("runid").Text})
 		}
 	}
 	return peers, err
