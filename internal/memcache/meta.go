@@ -92,9 +92,9 @@ func (r *Request) parseMeta(rest []byte) string {
 			return replyUnknownFlag
 		}
 	}
-	r.Meta.HidesKey = flags.returnsKey && r.Op == OpMetaGet && r.encodes(" \n")
+	r.Meta.HidesKey = flags.keys > 0 && r.Op == OpMetaGet && r.encodes(" \n")
 	switch {
-	case flags.quiets < 2: // the server never sees q, so it cannot object to two
+	case flags.quiets < 2 && (flags.keys < 2 || !r.Meta.HidesKey): // the server cannot object to two of a flag that it never sees
 		return ""
 	case r.Op == OpMetaGet || r.Op == OpMetaSet:
 		return replyDuplicateFlag
@@ -105,9 +105,8 @@ func (r *Request) parseMeta(rest []byte) string {
 
 // A flagSummary is what only the parser needs to know of a line's flags.
 type flagSummary struct {
-	count, quiets int
-	returnsKey    bool
-	stray         byte // the first that is not a letter, or 0
+	count, quiets, keys int  // of all flags, of q and of k
+	stray               byte // the first that is not a letter, or 0
 }
 
 // parseFlags reads a flag as memcached does, by its first byte alone.
@@ -122,7 +121,7 @@ func (m *Meta) parseFlags(text []byte) (flags flagSummary) {
 		case 'b':
 			m.base64 = true
 		case 'k':
-			flags.returnsKey = true
+			flags.keys++
 		case 'v':
 			m.Mark |= markValue
 		case 'C':

@@ -162,6 +162,7 @@ var requestCases = []struct{ name, stream, want string }{
 	},
 	{"ms with a bad chunk", "ms a 1 q\r\nxyz", "<" + replyBadChunk},
 	{"oversized ms", "ms a 5000 q\r\n", "<" + replyTooLarge + "(delete a)"},
+	{"two k that the server would not see", "mg YSBi b k v kx\r\nmg YQ== b k k\r\n", "<" + replyDuplicateFlag + ">mg YQ== b k k\r\n"},
 	{"a key that would split the reply", "mg YQpi b s k v\r\nme YQpi b\r\n", ">mg YQpi b s v\r\n<" + replyUnprintableKey},
 	{"me", "me a q\r\nme YQ== b x\r\nme\r\n", ">me a\r\n>me YQ== b\r\n<" + replyBadFormat},
 	{"HTTP", "POST / HTTP/1.1\r\n\r\ndelete a\r\n", "<" + replyHTTP + "!"},
