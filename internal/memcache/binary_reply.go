@@ -28,9 +28,6 @@ func (s *BinaryReplyScanner) Outcome() Outcome {
 	return outcomeOf(Opcode(s.header[opcodeAt]).Op().Retrieval(), s.Result() == ResultOK)
 }
 
-// Opaque is that of the packet whose header arrived last.
-func (s *BinaryReplyScanner) Opaque() uint32 { return s.header.opaque() }
-
 // Scan borrows data and consumes n bytes of at most one packet of the reply to
 // opcode. Only a reply to stat has several. After err the connection is out of
 // step and must be closed.

@@ -178,3 +178,17 @@ func TestBinaryAllocatesNothing(t *testing.T) {
 		sent, answers = sent[1:], answers[1:]
 	})
 }
+
+func TestTheRestOfABinaryReplyThatIsTooLargeIsSwallowed(t *testing.T) {
+	p := proxytest.New(t, proxytest.TwoServers(), proxytest.Options{MaxMemory: 8 << 20})
+	client := p.Client()
+	get := packet{opcode: opGetK, opaque: 7, key: "{a}"}
+	client.Send(get.request() + get.request())
+	a := p.Server("a").Accept()
+	a.Expect(get.as(opGetK, 1).request() + get.as(opGetK, 2).request())
+	a.Send(get.as(opGetK, 1).answer(0, proxytest.Value(7<<20)) + get.as(opGetK, 2).answer(notFound, ""))
+	if got := client.Take(); !strings.HasSuffix(got, "raise --max-memory"+get.answer(notFound, "")) {
+		t.Errorf("got %.200q", got)
+	}
+	a.ExpectOpen()
+}

@@ -54,8 +54,8 @@ func (l *textLink) Scan(data []byte, expect proxy.Expect) (n int, piece proxy.Pi
 	}
 	if op.Meta() {
 		reply := l.scanner.Meta()
-		r, mark, tagged := l.backend.Awaited()
-		if tagged && !reply.Answers(op, memcache.Mark(mark)) {
+		r, mark, _ := l.backend.Awaited()
+		if !reply.Answers(op, memcache.Mark(mark)) {
 			return 0, 0, errWrongMark
 		}
 		if r != nil && expect&expectQuiet != 0 && reply.Suppressed(op) {
@@ -81,10 +81,7 @@ type binaryLink struct {
 }
 
 func (l *binaryLink) Scan(data []byte, expect proxy.Expect) (n int, piece proxy.Piece, err error) {
-	r, opaque, tagged := l.backend.Awaited()
-	if !tagged {
-		opaque = l.scanner.Opaque() // the reply was checked when it began
-	}
+	r, opaque, _ := l.backend.Awaited()
 	offset := l.scanner.Offset()
 	n, done, err := l.scanner.Scan(data, memcache.Opcode(expect), opaque)
 	if done {
