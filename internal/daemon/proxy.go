@@ -103,7 +103,7 @@ func (p *Proxy) startWorkers() (err error) {
 		tops, shared = append(tops, pools[i].Topology), append(shared, pools[i].Core)
 	}
 	p.pools.Store(&pools)
-	p.monitor = topology.StartMonitor(tops, p.log)
+	p.monitor = topology.StartMonitor(tops)
 
 	workers := make([]*proxy.Worker, p.opts.Workers)
 	for i := range workers {

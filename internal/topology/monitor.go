@@ -2,7 +2,6 @@ package topology
 
 import (
 	"context"
-	"log/slog"
 	"net"
 	"net/netip"
 	"slices"
@@ -24,7 +23,6 @@ type Resolver interface {
 // sentinel has its own goroutine, so one that hangs delays no other. That of a
 // healthy server is parked with no timer. Any goroutine may call its methods.
 type Monitor struct {
-	log      *slog.Logger
 	resolver Resolver
 
 	mu      sync.Mutex
@@ -32,13 +30,13 @@ type Monitor struct {
 }
 
 // StartMonitor watches pools with the system's resolver, and waits as Add does.
-func StartMonitor(pools []*Pool, log *slog.Logger) *Monitor {
-	return StartMonitorWith(net.DefaultResolver, pools, log)
+func StartMonitor(pools []*Pool) *Monitor {
+	return StartMonitorWith(net.DefaultResolver, pools)
 }
 
 // StartMonitorWith is StartMonitor with another resolver.
-func StartMonitorWith(resolver Resolver, pools []*Pool, log *slog.Logger) *Monitor {
-	m := &Monitor{log: log, resolver: resolver, watches: map[*Pool]*watch{}}
+func StartMonitorWith(resolver Resolver, pools []*Pool) *Monitor {
+	m := &Monitor{resolver: resolver, watches: map[*Pool]*watch{}}
 	m.Add(pools...)
 	return m
 }

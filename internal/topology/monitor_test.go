@@ -28,7 +28,7 @@ func (f resolverFunc) LookupNetIP(ctx context.Context, _, host string) ([]netip.
 }
 
 func startMonitor(t *testing.T, p *Pool, resolver resolverFunc) *Monitor {
-	m := StartMonitorWith(resolver, []*Pool{p}, p.plainLog)
+	m := StartMonitorWith(resolver, []*Pool{p})
 	t.Cleanup(m.Stop)
 	return m
 }

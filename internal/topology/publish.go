@@ -60,11 +60,15 @@ func (p *Pool) listMasters() (shards, masters []int) {
 // withFirst returns a copy of list in which element i has moved to the front.
 func withFirst[T any](list []T, i int) []T { return slices.Concat(list[i:i+1], list[:i], list[i+1:]) }
 
-// placeLines places the keys on the configured servers that are not ejected.
+// placeLines places the keys on the configured servers that are not ejected. The
+// published map stays if it is the same, so a worker need only compare pointers.
 func (p *Pool) placeLines() {
 	nodes := make([]placement.Node, len(p.servers))
 	for _, s := range p.masters {
 		nodes[s.index] = placement.Node{Name: s.route.Name, Weight: s.weight, Ejected: s.ejected}
 	}
 	p.keys = placement.New(p.cfg.Placement, nodes)
+	if old := p.Table().Placement; reflect.DeepEqual(old, p.keys) {
+		p.keys = old
+	}
 }

@@ -75,7 +75,7 @@ func TestMonitorFollowsReloads(t *testing.T) {
 		m := StartMonitorWith(resolverFunc(func(_ context.Context, name string) ([]netip.Addr, error) {
 			_, _ = log.Write([]byte(name + " "))
 			return ips("127.0.0.1"), nil
-		}), nil, nil)
+		}), nil)
 		defer m.Stop()
 		p, _ := newPool(t, "", "old.test:1")
 		m.Add(p)
@@ -89,4 +89,17 @@ func TestMonitorFollowsReloads(t *testing.T) {
 			t.Errorf("looked up %s", got)
 		}
 	})
+}
+
+func TestAReloadThatMovesNoKeyKeepsThePlacement(t *testing.T) {
+	p, _ := twoServers(t, "timeout: 100")
+	before := p.Table().Placement
+	p.ReconfigureAt(parsePool(t, "hash: md5, timeout: 200", "127.0.0.1:1", "127.0.0.1:2"), nil, 1)
+	if p.Table().Placement != before {
+		t.Error("a new timeout has replaced the placement")
+	}
+	p.ReconfigureAt(parsePool(t, "hash: md5, pin_prefixes: [x]", "127.0.0.1:1", "127.0.0.1:2"), nil, 2)
+	if p.Table().Placement == before {
+		t.Error("a new pin has left the placement as it was")
+	}
 }

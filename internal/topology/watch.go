@@ -2,7 +2,6 @@ package topology
 
 import (
 	"context"
-	"log/slog"
 	"slices"
 	"sync"
 	"time"
@@ -14,7 +13,6 @@ const askTimeout = time.Second
 // A watch is a Monitor's work for one pool.
 type watch struct {
 	pool     *Pool
-	log      *slog.Logger
 	resolver Resolver
 	cancel   context.CancelFunc
 	running  sync.WaitGroup
@@ -25,7 +23,7 @@ type watch struct {
 
 func startWatch(m *Monitor, pool *Pool) *watch {
 	ctx, cancel := context.WithCancel(context.Background())
-	w := &watch{pool: pool, log: m.log, resolver: m.resolver, cancel: cancel, discovered: make(chan struct{})}
+	w := &watch{pool: pool, resolver: m.resolver, cancel: cancel, discovered: make(chan struct{})}
 	w.markDiscovered = sync.OnceFunc(func() { close(w.discovered) })
 	w.running.Go(func() { w.followRoster(ctx) })
 	w.running.Go(func() { w.findFacts(ctx) })

@@ -87,7 +87,7 @@ func (w *watch) probeServer(ctx context.Context, server int) {
 			w.pool.ProbeSucceeded(server, addr, Now())
 			return
 		}
-		w.log.Debug("probe failed", "pool", table.Config.Name, "server", route.Name, "address", addr.String(), "error", err)
+		w.pool.log().Debug("probe failed", "server", route.Name, "address", addr.String(), "error", err)
 	}
 	w.pool.ProbeFailed(server, Now())
 }

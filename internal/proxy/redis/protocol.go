@@ -2,7 +2,6 @@ package redis
 
 import (
 	"log/slog"
-	"reflect"
 	"slices"
 	"time"
 
@@ -101,15 +100,17 @@ func (p *protocol) TableChanged() {
 }
 
 // placesAlike reports whether every key is sure to have stayed where it was. A
-// reload makes a new Placement whatever it changes, and a table that this worker
-// never saw may have had another.
+// table that this worker never saw may have had other servers or another database.
 func placesAlike(old, table *topology.Table) bool {
+	if old.Placement != table.Placement {
+		return false
+	}
 	was, is := old.Config, table.Config
 	if is == was || is.Cluster {
-		return old.Placement == table.Placement
+		return true
 	}
 	return table.Epoch == old.Epoch+1 && was.RedisDB == is.RedisDB && was.RedisDBStrict == is.RedisDBStrict &&
-		slices.Equal(was.Servers, is.Servers) && reflect.DeepEqual(old.Placement, table.Placement)
+		slices.Equal(was.Servers, is.Servers)
 }
 
 func (p *protocol) configure(cfg *config.Pool) {
