@@ -27,22 +27,16 @@ type member struct {
 // members lists the servers in nutcracker's order.
 func members(table *topology.Table) []member {
 	var all []member
-	for i := range table.Routes {
-		if route := &table.Routes[i]; !route.Gone {
-			all = append(all, member{Route: route, index: i, state: stateOf(table, i)})
-		}
-	}
-	slices.SortStableFunc(all, func(a, b member) int { return placement.CompareNames(a.Name, b.Name) })
-
 	// A file may list one name twice, and a repeated series would fail the whole scrape.
 	taken := map[string]bool{}
-	for i := range all {
-		m := &all[i]
-		m.label = label(m.Name)
+	for _, i := range table.Listed() {
+		route := &table.Routes[i]
+		m := member{Route: route, index: i, label: label(route.Name), state: stateOf(table, i)}
 		for n := 2; taken[m.label]; n++ {
 			m.label = label(fmt.Sprintf("%s#%d", m.Name, n))
 		}
 		taken[m.label] = true
+		all = append(all, m)
 	}
 	return all
 }

@@ -3,10 +3,8 @@ package daemon
 import (
 	"net"
 	"os"
-	"slices"
 	"time"
 
-	"nuthatch/internal/placement"
 	"nuthatch/internal/stats"
 	"nuthatch/internal/topology"
 )
@@ -41,7 +39,7 @@ func (r *reporter) poolReport(pool *topology.Pool, sum stats.Pool) stats.PoolRep
 	table := pool.Table()
 	report := stats.PoolReport{Pool: sum, Name: table.Config.Name, Ejections: int64(ejections)}
 	report.Servers = nil
-	for _, i := range listedServers(table) {
+	for _, i := range table.Listed() {
 		report.Servers = append(report.Servers, *sum.Server(i))
 		var ejectedAt time.Time
 		if i < len(lastAt) && lastAt[i] != 0 {
@@ -51,16 +49,4 @@ func (r *reporter) poolReport(pool *topology.Pool, sum stats.Pool) stats.PoolRep
 		report.EjectedAt = append(report.EjectedAt, ejectedAt)
 	}
 	return report
-}
-
-// listedServers returns the servers that are in the pool, in nutcracker's order.
-func listedServers(table *topology.Table) []int {
-	var servers []int
-	for i := range table.Routes {
-		if !table.Routes[i].Gone {
-			servers = append(servers, i)
-		}
-	}
-	slices.SortFunc(servers, func(a, b int) int { return placement.CompareNames(table.Routes[a].Name, table.Routes[b].Name) })
-	return servers
 }

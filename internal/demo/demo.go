@@ -37,7 +37,7 @@ var birds = []string{"blackbird", "chaffinch", "dunnock", "goldcrest", "kestrel"
 // Run serves the demo until ctx ends, at address or, if that is taken, on a
 // free port. It tells its story on out and the proxy's warnings on logOut.
 func Run(ctx context.Context, address string, out, logOut io.Writer) error {
-	log := logging.New(logOut, warningsOnly)
+	log := logging.Text.New(logOut, warningsOnly)
 	defer log.Close()
 
 	kind, startShard := chooseShards()

@@ -31,9 +31,6 @@ type Log struct {
 	level     slog.LevelVar
 }
 
-// New is Text.New.
-func New(out io.Writer, verbosity int) *Log { return Text.New(out, verbosity) }
-
 // New returns a log that writes to out, and never closes it.
 func (f Format) New(out io.Writer, verbosity int) *Log {
 	return f.newLog(borrowed{out}, verbosity)

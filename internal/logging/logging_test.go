@@ -21,7 +21,7 @@ func (f writerFunc) Write(p []byte) (int, error) { return f(p) }
 func TestVerbosityChoosesLevels(t *testing.T) {
 	for verbosity, want := range map[int]int{0: 1, 3: 1, 4: 2, 5: 3, 6: 4, 11: 4, 99: 4} {
 		var out strings.Builder
-		log := New(&out, verbosity)
+		log := Text.New(&out, verbosity)
 		log.Error("x")
 		log.Warn("x")
 		log.Info("x")
@@ -35,7 +35,7 @@ func TestVerbosityChoosesLevels(t *testing.T) {
 
 func TestAdjustVerbosityStaysInRangeAndSaysSo(t *testing.T) {
 	var out strings.Builder
-	log := New(&out, 99)
+	log := Text.New(&out, 99)
 	log.AdjustVerbosity(-1)
 	log.Debug("shown")
 	log.AdjustVerbosity(-20)
@@ -65,7 +65,7 @@ func reportedLost(t *testing.T, log string) (lost int) {
 func TestStuckDestinationBlocksNobodyAndLossIsCounted(t *testing.T) {
 	var out strings.Builder
 	unstuck := make(chan struct{})
-	log := New(writerFunc(func(p []byte) (int, error) {
+	log := Text.New(writerFunc(func(p []byte) (int, error) {
 		<-unstuck
 		return out.Write(p)
 	}), MaxVerbosity)
@@ -84,7 +84,7 @@ func TestStuckDestinationBlocksNobodyAndLossIsCounted(t *testing.T) {
 func TestFailedWriteIsReportedLater(t *testing.T) {
 	var out strings.Builder
 	failed, diskFull := make(chan struct{}), true
-	log := New(writerFunc(func(p []byte) (int, error) {
+	log := Text.New(writerFunc(func(p []byte) (int, error) {
 		if diskFull {
 			diskFull = false
 			close(failed)
@@ -104,7 +104,7 @@ func TestFailedWriteIsReportedLater(t *testing.T) {
 func TestCloseGivesUpOnAStuckDestination(t *testing.T) {
 	reader, writer := io.Pipe()
 	defer reader.Close()
-	log := New(writer, DefaultVerbosity)
+	log := Text.New(writer, DefaultVerbosity)
 	log.Info("unread")
 	log.Close()
 	select {

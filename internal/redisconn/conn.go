@@ -7,9 +7,9 @@ import (
 	"bufio"
 	"context"
 	"crypto/tls"
-	"fmt"
 	"net"
 
+	"nuthatch/internal/resp"
 	"nuthatch/internal/respvalue"
 )
 
@@ -93,10 +93,7 @@ func (c *Conn) exchange(ctx context.Context, args []string) (respvalue.Value, []
 // Send writes a command without waiting for a reply. One goroutine may Send
 // while another is in Receive.
 func (c *Conn) Send(ctx context.Context, args ...string) error {
-	request := fmt.Appendf(nil, "*%d\r\n", len(args))
-	for _, arg := range args {
-		request = fmt.Appendf(request, "$%d\r\n%s\r\n", len(arg), arg)
-	}
+	request := resp.AppendCommand(nil, args...)
 	return c.until(ctx, func() error {
 		_, err := c.socket.Write(request)
 		return err

@@ -3,6 +3,7 @@ package topology
 import (
 	"crypto/tls"
 	"net/netip"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -29,6 +30,18 @@ type Table struct {
 	Masters []int
 
 	serverTLS []*tls.Config // by index; nil without server_tls
+}
+
+// Listed returns the servers that are not Gone, in nutcracker's order.
+func (t *Table) Listed() []int {
+	var servers []int
+	for i := range t.Routes {
+		if !t.Routes[i].Gone {
+			servers = append(servers, i)
+		}
+	}
+	slices.SortStableFunc(servers, func(a, b int) int { return placement.CompareNames(t.Routes[a].Name, t.Routes[b].Name) })
+	return servers
 }
 
 // A Route says how to reach one server.
