@@ -46,7 +46,7 @@ func newBystanders(p proxy, tag string, master *testbed.Server) *bystanders {
 	b.cacher.Want(testbed.OK, "CLIENT", "TRACKING", "ON")
 	b.t.wantEqual("the cached value", b.cacheRead(), "old")
 	b.waiter.Send(testbed.Request("BLPOP", tag+"list", "0"))
-	testbed.Eventually(b.t, "a blocked client", func() bool { return master.Info("blocked_clients") == 1 })
+	awaitBlocked(b.t, master, 1)
 	for len(b.scanned) == 0 {
 		b.scanOn()
 	}
@@ -91,15 +91,15 @@ func (b *bystanders) checkWrites() {
 	key := b.tag + "count"
 	b.plain.Want(testbed.Int(1), "INCR", key)
 	b.plain.Want(testbed.Int(2), "EVALSHA", b.script, "1", key)
-	b.t.wantEqual("EXEC", execOne(b.plain, "INCR", key), testbed.Array(testbed.Int(3)))
+	b.t.wantEqual("EXEC", transact(b.plain, "INCR "+key), testbed.Array(testbed.Int(3)))
 }
 
 func (b *bystanders) checkWatcher() {
 	key := b.tag + "watched"
-	b.t.wantEqual("EXEC after a WATCH on the old server", execOne(b.watcher, "INCR", key), "*-1\r\n")
+	b.t.wantEqual("EXEC after a WATCH on the old server", transact(b.watcher, "INCR "+key), nullArray)
 	testbed.Eventually(b.t, "a watched transaction to run", func() bool {
 		b.watcher.Want(testbed.OK, "WATCH", key)
-		return execOne(b.watcher, "INCR", key) != "*-1\r\n"
+		return transact(b.watcher, "INCR "+key) != nullArray
 	})
 	b.plain.Want(testbed.Bulk("1"), "GET", key)
 }

@@ -143,24 +143,18 @@ func clusterBusLeavesMembersAlone(t sharedCluster) {
 	t.wantEqual("members after it", fmt.Sprint(members()), fmt.Sprint(before))
 }
 
-func execOne(c *testbed.Conn, args ...string) string {
-	c.Want(testbed.OK, "MULTI")
-	c.Want("+QUEUED\r\n", args...)
-	return c.Do("EXEC")
-}
-
 func clusterTransactions(t sharedCluster) {
 	p := t.proxy()
 	c, rival, key := p.dial(), p.dial(), t.tag(1).Text
 	c.Want(testbed.OK, "WATCH", key)
-	t.wantEqual("EXEC", execOne(c, "INCR", key), testbed.Array(testbed.Int(1)))
+	t.wantEqual("EXEC", transact(c, "INCR "+key), testbed.Array(testbed.Int(1)))
 	c.Want(testbed.OK, "WATCH", key)
 	rival.Want(testbed.Int(2), "INCR", key)
-	t.wantEqual("EXEC after a rival's write", execOne(c, "INCR", key), "*-1\r\n")
+	t.wantEqual("EXEC after a rival's write", transact(c, "INCR "+key), nullArray)
 
 	c.Want(testbed.OK, "MULTI")
-	c.Want("+QUEUED\r\n", "INCR", key)
-	c.Want("+QUEUED\r\n", "INCR", t.tag(2).Text)
+	c.Want(queued, "INCR", key)
+	c.Want(queued, "INCR", t.tag(2).Text)
 	t.wantContains(c.Do("EXEC"), "-CROSSSLOT")
 	c.Want(testbed.Bulk("2"), "GET", key)
 }
@@ -204,7 +198,7 @@ func clusterHalfMovedSlot(t sharedCluster) {
 	c.Want(testbed.Int(2), "INCR", gone)
 	c.Want(testbed.Int(1), "INCR", left)
 	c.Want(testbed.Int(3), "EVALSHA", name, "1", gone)
-	t.wantEqual("EXEC", execOne(c, "INCR", gone), testbed.Array(testbed.Int(4)))
+	t.wantEqual("EXEC", transact(c, "INCR "+gone), testbed.Array(testbed.Int(4)))
 
 	refusals := from.Errors("TRYAGAIN") + to.Errors("TRYAGAIN")
 	c.Send(testbed.Request("MGET", gone, left) + testbed.Request("INCR", left))

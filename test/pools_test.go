@@ -107,13 +107,20 @@ func (p proxy) dial() *testbed.Conn {
 	return testbed.Dial(p.t, p.addr)
 }
 
+// pinged returns a Redis client that the proxy has accepted.
+func (t variant) pinged(addr testbed.Addr) *testbed.Conn {
+	t.Helper()
+	c := testbed.Dial(t, addr)
+	c.Want(testbed.Pong, "PING")
+	return c
+}
+
 // dialEachWorker returns enough Redis clients for every worker to have some.
 func (p proxy) dialEachWorker() []*testbed.Conn {
 	p.t.Helper()
 	clients := make([]*testbed.Conn, 2*p.t.workers)
 	for i := range clients {
-		clients[i] = p.dial()
-		clients[i].Want(testbed.Pong, "PING")
+		clients[i] = p.t.pinged(p.addr)
 	}
 	return clients
 }

@@ -56,11 +56,7 @@ func (s *service) end() {
 			_ = syscall.Kill(pid, syscall.SIGKILL)
 		}
 	}
-	if log := s.Log(); testbed.Crashed(log) {
-		s.t.Errorf("the proxy crashed or raced:\n%s", log)
-	} else if s.t.Failed() {
-		s.t.Logf("the log ends:\n%s", log[max(0, len(log)-6000):])
-	}
+	s.Inspect()
 }
 
 func (s *service) pidInFile() int {
@@ -154,14 +150,6 @@ func (s *service) descriptors() int {
 func (s *service) wantNoComplaint() {
 	s.t.Helper()
 	s.t.wantEqual("complaint", s.Logged("level=ERROR")+s.Logged("level=WARN"), "")
-}
-
-// pinged returns a Redis client that the proxy has accepted.
-func (t variant) pinged(addr testbed.Addr) *testbed.Conn {
-	t.Helper()
-	c := testbed.Dial(t, addr)
-	c.Want(testbed.Pong, "PING")
-	return c
 }
 
 // wantIDAbove returns c's ID, which no earlier client may have had.

@@ -43,7 +43,7 @@ func TestOldProcessCarriesOnWhenTheNewOneFails(t *testing.T) {
 			c, multi := s.dial(), s.dial()
 			c.Want(testbed.OK, "CLIENT", "SETNAME", "kept")
 			multi.Want(testbed.OK, "MULTI")
-			multi.Want("+QUEUED\r\n", "INCR", "n")
+			multi.Want(queued, "INCR", "n")
 			multi.Send("*1\r\n$4\r\nEX")
 			wantWho(c, "a")
 			before := s.descriptors()

@@ -78,7 +78,7 @@ func TestUpgradeFromVersion1(tt *testing.T) {
 		testbed.Check(t, err)
 		reply, err := testbed.ReadValue(readers[id])
 		// A tracking client may be told more than once to drop its cache.
-		for err == nil && reply.Wire == flushPush && parts[0] != flushPush {
+		for err == nil && reply.Wire == invalidateAll && parts[0] != invalidateAll {
 			reply, err = testbed.ReadValue(readers[id])
 		}
 		testbed.Check(t, err)
@@ -88,7 +88,7 @@ func TestUpgradeFromVersion1(tt *testing.T) {
 	ask(1, "CLIENT INFO\r\n", "id=41 ", "name=checkout", "age=72", "db=4", "user=app", "resp=3")
 	t.wantContains(server.Do("INFO", "keyspace"), "db4:keys=1")
 
-	ask(2, "", flushPush)
+	ask(2, "", invalidateAll)
 	for _, publish := range [][]string{{"PUBLISH", "news"}, {"PUBLISH", "alert.fire"}, {"SPUBLISH", "orders"}} {
 		server.Do(append(publish, "payload")...)
 		ask(2, "", publish[1], "payload")

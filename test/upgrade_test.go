@@ -14,8 +14,6 @@ import (
 	"nuthatch/internal/testbed"
 )
 
-const flushPush = ">2\r\n$10\r\ninvalidate\r\n_\r\n"
-
 func TestUpgradeKeepsEachClientsState(t *testing.T) {
 	onEngines(t, []int{2}, func(t variant) {
 		servers := t.redisServers(2)
@@ -38,7 +36,7 @@ func TestUpgradeKeepsEachClientsState(t *testing.T) {
 		t.wantContains(stranger.Do("GET", "k"), "NOAUTH")
 		multi := login()
 		multi.Want(testbed.OK, "MULTI")
-		multi.Want("+QUEUED\r\n", "INCR", "n")
+		multi.Want(queued, "INCR", "n")
 		tracker := login()
 		tracker.Do("HELLO", "3")
 		tracker.Want(testbed.OK, "CLIENT", "TRACKING", "ON")
@@ -65,9 +63,9 @@ func TestUpgradeKeepsEachClientsState(t *testing.T) {
 		app.Want(id, "CLIENT", "ID")
 		t.wantContains(app.Do("DEL", "k"), "NOPERM")
 		t.wantContains(stranger.Do("GET", "k"), "NOAUTH")
-		multi.Want("+QUEUED\r\n", "INCR", "n")
+		multi.Want(queued, "INCR", "n")
 		multi.Want(testbed.Array(testbed.Int(1), testbed.Int(2)), "EXEC")
-		tracker.Expect(flushPush)
+		tracker.Expect(invalidateAll)
 		tracker.Do("GET", "cached")
 		uploader.Send(upload[5<<20:])
 		uploader.Expect(testbed.OK)
@@ -156,7 +154,7 @@ func (s *service) block(server *testbed.Server, key string) *testbed.Conn {
 	s.t.Helper()
 	c, before := s.dial(), server.Info("blocked_clients")
 	c.Send(testbed.Request("BLPOP", key, "0"))
-	testbed.Eventually(s.t, "the client to block", func() bool { return server.Info("blocked_clients") > before })
+	awaitBlocked(s.t, server, before+1)
 	return c
 }
 
@@ -174,8 +172,8 @@ func TestBlockedAndWatchingClientsMoveOnceTheyCan(t *testing.T) {
 		c.Want(testbed.Int(1), "RPUSH", "jobs", "one")
 		blocked.Expect(testbed.Request("jobs", "one"))
 		watcher.Want(testbed.OK, "MULTI")
-		watcher.Want("+QUEUED\r\n", "SET", "k", "mine")
-		watcher.Want("*-1\r\n", "EXEC")
+		watcher.Want(queued, "SET", "k", "mine")
+		watcher.Want(nullArray, "EXEC")
 		s.awaitUpgrade()
 		s.logged("upgraded", "moved=2", "left=0")
 		for _, c := range []*testbed.Conn{blocked, watcher} {

@@ -145,11 +145,11 @@ func checkTenantKeys(t variant, c *testbed.Conn) {
 
 	for _, line := range []string{"SET theirs:1 x", "EVAL return 0", "SCAN 0", "KEYS *", "INFO"} {
 		c.Want(testbed.OK, "MULTI")
-		c.Want("+QUEUED\r\n", "SET", "mine:4", "x")
+		c.Want(queued, "SET", "mine:4", "x")
 		t.wantEqual(line, ask(c, line).Type, byte('-'))
 		t.wantContains(c.Do("EXEC"), "-EXECABORT")
 	}
-	c.Exchange(testbed.Request("MULTI")+get("mine:1")+testbed.Request("EXEC"), testbed.OK+"+QUEUED\r\n"+testbed.Request("1"))
+	c.Exchange(testbed.Request("MULTI")+get("mine:1")+testbed.Request("EXEC"), testbed.OK+queued+testbed.Request("1"))
 }
 
 func checkTenantPushes(t variant, c, root *testbed.Conn) {

@@ -68,7 +68,7 @@ func Launch(t T, o ProxyOptions) *Proxy {
 func StartNuthatch(t T, o ProxyOptions) *Proxy {
 	t.Helper()
 	p := Launch(t, o)
-	t.Cleanup(p.inspect)
+	t.Cleanup(p.Inspect)
 	p.AwaitLog("msg=started")
 	return p
 }
@@ -131,7 +131,9 @@ func Crashed(output string) bool {
 		func(mark string) bool { return strings.Contains(output, mark) })
 }
 
-func (p *Proxy) inspect() {
+// Inspect kills the proxy, and fails if its log holds a panic or a race report.
+// If the test has failed, it shows the end of the log.
+func (p *Proxy) Inspect() {
 	const shownBytes = 8 << 10
 	p.Kill()
 	log := p.Log()

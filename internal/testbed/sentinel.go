@@ -3,8 +3,6 @@ package testbed
 import (
 	"cmp"
 	"fmt"
-	"os"
-	"path/filepath"
 	"strconv"
 	"strings"
 	"time"
@@ -59,8 +57,8 @@ func StartSentinels(t T, o SentinelOptions, groups ...*Group) *Sentinels {
 	o.Count, o.DownAfter = max(o.Count, 1), cmp.Or(o.DownAfter, time.Second)
 	s := &Sentinels{t: t}
 	for range o.Count {
-		addr, path := TCP(t), filepath.Join(Dir(t), "sentinel.conf")
-		Check(t, os.WriteFile(path, []byte(sentinelConfig(addr, o, groups)), 0o600))
+		addr := TCP(t)
+		path := WriteFile(t, "sentinel.conf", sentinelConfig(addr, o, groups))
 		command := Command{Program: "redis-server", Args: append([]string{path, "--sentinel"}, o.TLS.redisArgs(addr)...)}
 		node := &Server{Addr: addr, command: command, password: o.Password, ping: Request("PING"), tls: o.TLS}
 		node.start(t)
