@@ -22,11 +22,13 @@ const (
 	featNoDrop       = 1 << 1
 	featSubmitStable = 1 << 2
 	featExtArg       = 1 << 8
+	featNoIOWait     = 1 << 17
 
 	offsetSQEs = 0x10000000
 
 	enterGetEvents = 1 << 0
 	enterExtArg    = 1 << 3
+	enterNoIOWait  = 1 << 7
 
 	registerBufferRing = 22
 
@@ -92,6 +94,7 @@ const (
 // it, which is also the only place where its completions are produced.
 type ring struct {
 	fd           int
+	enterFlags   uintptr
 	rings, slots []byte // the two mappings
 
 	sqes           []sqe
@@ -115,7 +118,11 @@ func newRing() (*ring, error) {
 	} else if errno != 0 {
 		return nil, os.NewSyscallError("io_uring_setup", errno)
 	}
-	r := &ring{fd: int(fd)}
+	r := &ring{fd: int(fd), enterFlags: enterGetEvents | enterExtArg}
+	if p.features&featNoIOWait != 0 {
+		// Otherwise an idle worker shows as a CPU that waits for a disk.
+		r.enterFlags |= enterNoIOWait
+	}
 	if err := r.mapQueues(&p); err != nil {
 		r.close()
 		return nil, err
@@ -181,13 +188,13 @@ func (r *ring) flush() {
 func (r *ring) enter(completions uint32, timeout time.Duration, raw bool) {
 	atomic.StoreUint32(r.sqTail, r.queued)
 	r.timeout.seconds, r.timeout.nanos = int64(timeout/time.Second), int64(timeout%time.Second)
-	const flags, argBytes = enterGetEvents | enterExtArg, unsafe.Sizeof(enterArg{})
+	const argBytes = unsafe.Sizeof(enterArg{})
 	fd, submit, arg := uintptr(r.fd), uintptr(r.unsubmitted()), uintptr(addressOf(&r.arg))
 	var errno unix.Errno
 	if raw {
-		_, _, errno = unix.RawSyscall6(unix.SYS_IO_URING_ENTER, fd, submit, uintptr(completions), flags, arg, argBytes)
+		_, _, errno = unix.RawSyscall6(unix.SYS_IO_URING_ENTER, fd, submit, uintptr(completions), r.enterFlags, arg, argBytes)
 	} else {
-		_, _, errno = unix.Syscall6(unix.SYS_IO_URING_ENTER, fd, submit, uintptr(completions), flags, arg, argBytes)
+		_, _, errno = unix.Syscall6(unix.SYS_IO_URING_ENTER, fd, submit, uintptr(completions), r.enterFlags, arg, argBytes)
 	}
 	switch errno {
 	case 0, unix.ETIME, unix.EINTR, unix.EAGAIN, unix.EBUSY, unix.ENOMEM:
