@@ -20,8 +20,10 @@ const (
 	// timerSlack is what Linux adds to a sleep by default.
 	timerSlack = 50 * time.Microsecond
 
-	watchInput  = unix.EPOLLIN | unix.EPOLLRDHUP | unix.EPOLLET
-	inputEnding = unix.EPOLLRDHUP | unix.EPOLLHUP | unix.EPOLLERR
+	watchInput = unix.EPOLLIN | unix.EPOLLRDHUP | unix.EPOLLPRI | unix.EPOLLET
+
+	// A read stops short of the end of input, an error or TCP's urgent mark.
+	inputMarks = unix.EPOLLRDHUP | unix.EPOLLHUP | unix.EPOLLERR | unix.EPOLLPRI
 )
 
 // epoll is the driver for Linux without io_uring. Sockets are edge-triggered,
@@ -51,7 +53,7 @@ type epollSocket struct {
 
 	dialing  bool
 	readable bool // there may be input that no further edge will announce
-	ending   bool // so a short read does not show that the input is used up
+	marked   bool // so a short read does not show that the input is used up
 	queued   bool // in toRead
 	full     bool // a write must wait for EPOLLOUT, which is watched only then
 	shut     bool
@@ -87,8 +89,8 @@ func (e *epoll) control(op, fd int, events uint32) error {
 func (e *epoll) wait(pause, timeout time.Duration) {
 	if len(e.toRead) > 0 {
 		timeout = 0
-	} else if pause > timerSlack {
-		sleep := unix.NsecToTimespec(int64(pause - timerSlack))
+	} else if pause > 0 {
+		sleep := unix.NsecToTimespec(int64(max(pause-timerSlack, 1)))
 		_, _, _ = unix.RawSyscall(unix.SYS_NANOSLEEP, uintptr(unsafe.Pointer(&sleep)), 0, 0) // a signal only cuts it short
 		timeout -= pause
 	}
@@ -125,9 +127,9 @@ func (e *epoll) dispatch() {
 }
 
 func (e *epoll) note(s *epollSocket, events uint32) {
-	if events&(unix.EPOLLIN|inputEnding) != 0 {
+	if events&(unix.EPOLLIN|inputMarks) != 0 {
 		s.readable = true
-		s.ending = s.ending || events&inputEnding != 0
+		s.marked = s.marked || events&inputMarks != 0
 		e.queueRead(s)
 	}
 	if !s.full || events&(unix.EPOLLOUT|unix.EPOLLHUP|unix.EPOLLERR) == 0 || s.conn.Closing() {
@@ -179,7 +181,7 @@ func (e *epoll) read(s *epollSocket) {
 		s.readable = false
 		e.worker.Ended(s.conn)
 	default:
-		s.readable = int(n) == len(input) || s.ending
+		s.readable = int(n) == len(input) || s.marked
 		e.worker.Received(s.conn, input[:n])
 	}
 	e.queueRead(s)

@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"nuthatch/internal/proxy"
 	"nuthatch/internal/proxy/proxytest"
 	"nuthatch/internal/testbed"
@@ -165,6 +167,25 @@ func TestQuitShutsDownTheSendingHalf(t *testing.T) {
 		client.Expect(get + "+OK\r\n")
 		client.ExpectClosed()
 		testbed.Eventually(t, "the lingering to end", func() bool { return r.clients()[0] == 0 })
+	})
+}
+
+// TCP's urgent byte is no part of the stream, but a read stops where it was.
+func TestInputBehindAnUrgentByteIsRead(t *testing.T) {
+	onEveryEngine(t, func(t *testing.T, kind Kind) {
+		r := startRig(t, kind, 1, startServer(t, echo))
+		client := r.dial()
+		roundTrip(client, get)
+		socket, err := client.Socket.(*net.TCPConn).SyscallConn()
+		testbed.Check(t, err)
+		r.Each(func(*proxy.Worker) { // so that the worker finds it all at once
+			err = socket.Control(func(fd uintptr) {
+				_ = unix.Sendto(int(fd), []byte(get+"!"), unix.MSG_OOB, nil)
+				_, _ = unix.Write(int(fd), []byte(get))
+			})
+		})
+		testbed.Check(t, err)
+		client.Expect(get + get)
 	})
 }
 
