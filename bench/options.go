@@ -42,7 +42,7 @@ func parseFlags(args []string) (options, error) {
 		o.rows, err = regexp.Compile(s)
 		return err
 	})
-	f.IntVar(&o.runs, "runs", 3, "runs of each contender on each row")
+	f.IntVar(&o.runs, "runs", 5, "runs of each contender on each row")
 	f.DurationVar(&o.length, "time", 500*time.Millisecond, "length of a run; rows with narrow targets take twice this")
 	f.IntVar(&o.rate, "rate", 10_000, "`requests` a second in the fixed-rate row")
 	f.IntVar(&o.workers, "workers", 1, "workers of nuthatch and predixy in the own-core rows")

@@ -21,7 +21,7 @@ func profile(t testbed.T, g *rig, dir, name string) {
 	os.Remove(path)
 	var perf *testbed.Process
 	g.run(t, profileLength, func() {
-		perf = testbed.Start(t, testbed.Command{Program: "perf", Args: []string{"record", "-g", "-o", path, "-p", strconv.Itoa(g.proxy.Pid())}})
+		perf = testbed.Start(t, testbed.Command{Program: "perf", Args: []string{"record", "-g", "-o", path, "-p", strconv.Itoa(g.running[0].Pid())}})
 		perf.Await("a data file", func() bool {
 			info, err := os.Stat(path)
 			return err == nil && info.Size() > 0

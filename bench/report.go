@@ -6,7 +6,8 @@ import (
 )
 
 func speedMethod(o options) string {
-	return fmt.Sprintf("Medians of %d interleaved runs of %v or twice that; in brackets the spread, (max-min)/median.\n"+
+	return fmt.Sprintf("Medians of %d interleaved runs of %v or twice that, and on two cores of four times as many, half as long.\n"+
+		"In brackets the spread, (max-min)/median. "+
 		"Own-core rows: %d worker(s), and a fixed rate of %d requests a second.", o.runs, o.length, o.workers, o.rate)
 }
 

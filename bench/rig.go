@@ -15,7 +15,7 @@ type rig struct {
 	site
 	row      row
 	rate     int
-	proxy    *testbed.Process // nil for a direct connection
+	running  []*testbed.Process // none for a direct connection
 	fleet    fleet
 	target   load.Target
 	workload *load.Workload
@@ -24,11 +24,13 @@ type rig struct {
 func newRig(t testbed.T, r row, c contender, cpus cpuPlan, servers *yard, rate int) *rig {
 	g := &rig{row: r, rate: rate, fleet: servers.fleet(t, c.setup, cpus.load), workload: load.Prepare(c.setup.Spec)}
 	g.site = site{setup: c.setup, listen: g.fleet[0].Addr, servers: testbed.Addrs(g.fleet), tls: servers.tls, pin: cpus.proxy.wrapper()}
-	if c.start != nil {
-		g.listen, g.adminAddr = testbed.TCP(t), testbed.TCP(t)
-		g.proxy = c.start(t, g.site)
+	for range g.proxies {
+		if c.start != nil {
+			g.listen, g.adminAddr = testbed.TCP(t), testbed.TCP(t)
+			g.running = append(g.running, c.start(t, g.site))
+		}
+		g.target.Addrs = append(g.target.Addrs, g.listen.String())
 	}
-	g.target.Addr = g.listen.String()
 	if g.clientTLS {
 		g.target.TLS = g.tls.CA.Client(nil)
 	}
@@ -41,8 +43,10 @@ func newRig(t testbed.T, r row, c contender, cpus cpuPlan, servers *yard, rate i
 // servers' counters must show that they did the work.
 func (g *rig) run(t testbed.T, length time.Duration, ready func()) sample {
 	t.Cleanup(func() {
-		if g.proxy != nil && !g.proxy.Running() {
-			t.Errorf("the proxy has exited: %.4000s", g.proxy.Stderr())
+		for _, p := range g.running {
+			if !p.Running() {
+				t.Errorf("the proxy has exited: %.4000s", p.Stderr())
+			}
 		}
 	})
 	if g.idleClients > 0 {
@@ -94,11 +98,11 @@ func (g *rig) warm(t testbed.T, clients int, length time.Duration) (*load.Crowd,
 	return crowd, result
 }
 
-func (g *rig) cpuTime(t testbed.T) time.Duration {
-	if g.proxy == nil {
-		return 0
+func (g *rig) cpuTime(t testbed.T) (sum time.Duration) {
+	for _, p := range g.running {
+		sum += cpuTime(t, p)
 	}
-	return cpuTime(t, g.proxy)
+	return sum
 }
 
 // scraper keeps its connections and asks for gzip, as Prometheus does.

@@ -1,19 +1,24 @@
 package main
 
-import "nuthatch/bench/load"
+import (
+	"time"
+
+	"nuthatch/bench/load"
+)
 
 // A setup is the traffic, the servers and the proxy's settings in one run.
 type setup struct {
 	load.Spec
 	clients, idleClients int
 	shards, workers      int
+	proxies              int // processes, which share the clients evenly
 	cluster, admin       bool
 	clientTLS, serverTLS bool
 }
 
 var baseSetup = setup{
 	Spec:    load.Spec{Protocol: load.RESP, PerRequest: 1, Pipeline: 1, Keys: 10_000, ValueBytes: 100},
-	clients: 50, shards: 4, workers: 1,
+	clients: 50, shards: 4, workers: 1, proxies: 1,
 }
 
 // A change turns one setup into another.
@@ -38,6 +43,10 @@ func tlsToBackends(s *setup) { s.serverTLS = true }
 
 // twoWorkers gives each worker as many clients as one had, since smaller batches are not contention.
 func twoWorkers(s *setup) { s.workers, s.clients = 2, 2*s.clients }
+
+// Two processes share nothing, so whatever two workers cost beyond them is contention.
+func twoProcesses(s *setup) { s.proxies, s.clients = 2, 2*s.clients }
+func inOneProcess(s *setup) { s.proxies, s.workers = 1, s.proxies }
 
 func clients(n int) change            { return func(s *setup) { s.clients = n } }
 func speaking(p load.Protocol) change { return func(s *setup) { s.Protocol = p } }
@@ -104,7 +113,9 @@ var speedRows = []row{
 	{name: "admin port pipeline 16", changes: []change{pipelined}, long: true, feature: adminPort, control: "port off", overheadMax: 3},
 	{name: "TLS to clients", feature: tlsToClients, control: "plain"},
 	{name: "TLS to backends", feature: tlsToBackends, control: "plain"},
-	{name: "two workers", layout: twoCores, feature: twoWorkers, control: "one worker", overheadMax: noisePercent},
+	{name: "two workers", layout: twoCores, feature: twoWorkers, control: "one worker"},
+	{name: "contention", layout: twoCores, changes: []change{twoProcesses}, feature: inOneProcess, control: "two processes", overheadMax: noisePercent},
+	{name: "contention pipeline 16", layout: twoCores, changes: []change{twoProcesses, pipelined}, feature: inOneProcess, control: "two processes", overheadMax: noisePercent},
 
 	{name: "own core: GET", layout: ownCore, againstPeers: saturated},
 	{name: "own core: GET pipeline 16", layout: ownCore, changes: []change{pipelined}, againstPeers: saturated},
@@ -112,6 +123,19 @@ var speedRows = []row{
 	{name: "own core: SET pipeline 16", layout: ownCore, changes: []change{writes, pipelined}, againstPeers: saturated},
 	{name: "own core: lone client", layout: ownCore, changes: []change{clients(1)}, againstPeers: []metric{p50Metric, p99Metric}},
 	{name: "own core: fixed rate", layout: ownCore, paced: true, long: true, againstPeers: []metric{p99Metric}},
+}
+
+// schedule returns the number and length of r's runs. Where cores wake each other,
+// speed drifts from one second to the next, and many short runs even that out.
+func (r row) schedule(o options) (runs int, length time.Duration) {
+	runs, length = o.runs, o.length
+	if r.long {
+		length *= 2
+	}
+	if r.layout != oneCore {
+		return 4 * runs, length / 2
+	}
+	return runs, length
 }
 
 func plainRow(name string, changes ...change) row {

@@ -68,15 +68,12 @@ func (out outcome) measure(t testbed.T, o options, cpus cpuPlan, servers *yard) 
 	if out.lines[0].setup.shards > baseSetup.shards {
 		servers = newYard(t) // so many would disturb later rows, even idle
 	}
-	length := o.length
-	if out.long {
-		length *= 2
-	}
+	runs, length := out.schedule(o)
 	rigs := make([]*rig, len(out.lines))
 	for i, l := range out.lines {
 		l.attempt(func(step testbed.T) { rigs[i] = newRig(keptBy{step, t}, out.row, l.contender, cpus, servers, o.rate) })
 	}
-	for round := range o.runs {
+	for round := range runs {
 		for turn := range rigs {
 			i := (round + turn) % len(rigs)
 			l := out.lines[i]

@@ -16,8 +16,8 @@ const (
 
 // A Target is where load goes.
 type Target struct {
-	Addr string
-	TLS  *tls.Config // nil: plain
+	Addrs []string    // clients take them in turn
+	TLS   *tls.Config // nil: plain
 }
 
 // A client is one connection. One goroutine may send while another expects.
@@ -30,8 +30,8 @@ type client struct {
 	waits  []time.Duration // one for each pipeline
 }
 
-func dial(to Target, readBytes int) (*client, error) {
-	conn, err := net.DialTimeout("tcp", to.Addr, patience)
+func dial(to Target, turn, readBytes int) (*client, error) {
+	conn, err := net.DialTimeout("tcp", to.Addrs[turn%len(to.Addrs)], patience)
 	if err != nil {
 		return nil, err
 	}

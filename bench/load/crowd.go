@@ -10,7 +10,7 @@ import (
 func Fill(to Target, s Spec) error {
 	const batchBytes = 64 << 10
 	s.Writes = true
-	c, err := dial(to, batchBytes)
+	c, err := dial(to, 0, batchBytes)
 	if err != nil {
 		return err
 	}
@@ -36,7 +36,7 @@ func (w *Workload) Connect(to Target, count int) (*Crowd, error) {
 	const unacceptedMax = 128
 	crowd := &Crowd{workload: w}
 	for i := range count {
-		c, err := dial(to, w.replyBytes())
+		c, err := dial(to, i, w.replyBytes())
 		if err == nil {
 			crowd.clients = append(crowd.clients, c)
 			if i%unacceptedMax == 0 {

@@ -19,7 +19,7 @@ func TestEveryReplyIsChecked(t *testing.T) {
 	redis, memcached := testbed.StartRedis(t, testbed.ServerOptions{}), testbed.StartMemcached(t, testbed.ServerOptions{})
 	for protocol, server := range map[Protocol]*testbed.Server{RESP: redis, Text: memcached, Meta: memcached, Binary: memcached} {
 		for _, perRequest := range []int{1, 20} {
-			s, to := Spec{Protocol: protocol, PerRequest: perRequest, Pipeline: 2, Keys: 50, ValueBytes: 100}, Target{Addr: server.Addr.String()}
+			s, to := Spec{Protocol: protocol, PerRequest: perRequest, Pipeline: 2, Keys: 50, ValueBytes: 100}, Target{Addrs: []string{server.Addr.String()}}
 			testbed.Check(t, Fill(to, s))
 			crowd := connect(t, to, s, 3)
 			if got, err := crowd.Run(0); err != nil || got.Requests != 6 {
@@ -37,7 +37,7 @@ func TestEveryReplyIsChecked(t *testing.T) {
 // A closed loop would report one slow request among many quick ones.
 func TestPacedRunChargesAStallToEveryRequestDue(t *testing.T) {
 	server := testbed.StartRedis(t, testbed.ServerOptions{})
-	crowd := connect(t, Target{Addr: server.Addr.String()}, Spec{Writes: true, PerRequest: 1, Pipeline: 1, Keys: 5, ValueBytes: 10}, 1)
+	crowd := connect(t, Target{Addrs: []string{server.Addr.String()}}, Spec{Writes: true, PerRequest: 1, Pipeline: 1, Keys: 5, ValueBytes: 10}, 1)
 	server.Dial().Want(testbed.OK, "CLIENT", "PAUSE", "1000", "WRITE")
 	began := time.Now()
 	got, err := crowd.RunPaced(100*time.Millisecond, 1000)
