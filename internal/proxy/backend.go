@@ -40,6 +40,9 @@ type Backend struct {
 	addr  topology.Addr
 	term  uint32 // the route's, when conn was dialed
 
+	timedIn int // replies until that of the timed request: see startTiming
+	timedAt time.Duration
+
 	greetingsLeft int
 	greetingReply []byte
 
@@ -54,6 +57,7 @@ type Backend struct {
 	retiring  bool          // the connection closes once sent is answered
 	leaving   bool          // it closes once every request is, sent or not
 	displaced bool          // the data is elsewhere now, so a blocked request is not to wait here
+	withheld  bool          // see pace.gathering
 	redialed  bool          // since the last reply, for requests that were never written
 
 	owner       Owner
@@ -128,9 +132,13 @@ func (b *Backend) settle() {
 		b.replaceConn()
 	case b.state != ready || conn.writing:
 	case b.pending.Len() > 0 && (!b.retiring || finishing) && !conn.finished:
+		if b.withhold() {
+			break
+		}
 		conn.out, b.pending = b.pending, buffer.Queue{}
 		conn.writing = true
 		if b.unsent.count > 0 {
+			b.startTiming()
 			b.sent.take(&b.unsent)
 		}
 	case b.interrupted:

@@ -159,7 +159,7 @@ func (b *Backend) hangUp() {
 	b.state, b.conn, b.link, b.greetingReply = disconnected, nil, nil, nil
 	b.retireAt, b.addrDue, b.dropAt = Never, Never, Never
 	b.retiring, b.leaving, b.displaced, b.interrupted = false, false, false, false
-	b.reminder, b.remindAt = nil, Never
+	b.reminder, b.remindAt, b.timedIn = nil, Never, 0
 	b.push.Release(b.pool.worker.replies)
 	b.stash.Release(b.pool.worker.replies)
 }

@@ -9,7 +9,6 @@ import (
 func (b *Backend) received(data []byte) {
 	w, conn := b.pool.worker, b.conn
 	b.heardAt = w.now
-	b.noteLatency()
 	if b.state == greeting {
 		data = b.receiveGreeting(data)
 	}
@@ -80,6 +79,9 @@ func (b *Backend) answered(last []byte, isError bool) {
 	r := b.sent.pop()
 	b.server.stats.Responses++
 	b.redialed = false
+	if b.timedIn--; b.timedIn == 0 {
+		b.noteLatency()
+	}
 	b.pool.topology.Answered(b.server.index)
 	b.observe(r, r.reply.Len()+len(last))
 	if b.retiring || b.leaving {
@@ -132,7 +134,7 @@ func (b *Backend) collect(piece []byte) *Request {
 	standIn := w.newRequest(nil)
 	standIn.backend, standIn.behind = b, r.behind
 	standIn.queuedAt, standIn.bytes, standIn.expect, standIn.skip = r.queuedAt, r.bytes, r.expect, r.skip
-	standIn.tag, standIn.tagged = r.tag, r.tagged
+	standIn.tag = r.tag
 	if b.sent.first = standIn; b.sent.last == r {
 		b.sent.last = standIn
 	}

@@ -3,88 +3,170 @@ package proxy
 import "time"
 
 // A proxy that forwards each request the moment it comes sends its servers one
-// small packet after another, and they spend their time on packets. So when many
-// clients are waiting for servers that are behind anyway, a worker pauses between
-// turns, and each packet carries more. The figures come from the benchmark's
-// "own core" rows.
+// small packet after another, and they spend their time on packets. So while many
+// clients wait for servers that are behind anyway, a worker pauses between turns,
+// and gathers the requests of several turns for each write to a server. Replies
+// leave in every turn, which keeps the clients busy meanwhile.
+//
+// The figures come from the benchmark's "own core" rows.
 const (
-	// busyClients is how many must be waiting. A lone client is never delayed,
-	// however deep its pipeline.
+	// A round is the time over which clients are counted.
+	roundTime = 2 * time.Millisecond
+
+	// busyClients is how many must have waited for servers at once, within the last
+	// round. A lone client is never delayed, however deep its pipeline.
 	busyClients = 8
 
-	// A turn that served this share of them, or of fullTurn, needs no pause.
-	goodTurnPercent = 60
-	fullTurn        = 64
+	// A turn that served fullTurn clients is a good batch by itself, and the
+	// worker may have no time to spare.
+	fullTurn = 48
 
-	// The pause is this share of the time that requests spend queued at the
-	// servers. That time includes the pause, so below 100 it dies away by itself
-	// when the servers keep up.
-	pausePercent  = 90
-	minPause      = 20 * time.Microsecond
-	maxBatchPause = 250 * time.Microsecond
+	// A pause is no longer than the servers are behind. It is also in proportion to
+	// the active clients: a few would all end up waiting for it, and leave the
+	// servers idle. A very short one is not worth its timer.
+	pausePerClient = 1500 * time.Nanosecond
+	minBatchPause  = 30 * time.Microsecond
+	maxBatchPause  = 100 * time.Microsecond
+
+	// Gathering ends with requests of half the active clients, so that the other
+	// half is at work, or at one of these bounds. The bytes are one backend's.
+	maxGatherClients = 32
+	maxGatherFactor  = 4 // times as long as the servers are behind
+	maxGatherTime    = 500 * time.Microsecond
+	maxGatherBytes   = backendRoomBytes
 
 	// maxQueueing keeps one slow command from counting for much.
 	maxQueueing = 2 * time.Millisecond
 )
 
-// A pace is what a worker knows of its load.
+// A pace is what a worker knows of its load, and how it batches because of that.
 type pace struct {
-	waiting  int           // clients with a request at a server that is not blocking
-	served   int           // clients that began or ceased to wait in this turn
-	queueing time.Duration // a moving average of how much slower replies are than they can be
+	weight int // what a client counts for: see Options.Crowd
+
+	waiting   int // clients with a request at a server that is not blocking
+	served    int // clients that began or ceased to wait in this turn
+	busyUntil time.Duration
+	queueing  time.Duration // a moving average of how much slower replies are than they can be
+
+	round        uint16
+	roundEnd     time.Duration
+	seen, active int // clients that began to wait in this round, and in the last
+
+	pause time.Duration
+
+	gathering   bool
+	gatherStart time.Duration
+	gathered    int        // clients that began to wait since then
+	withheld    []*Backend // those with Backend.withheld set
 }
 
 // Pause is how long the engine should let events gather before the next turn,
-// usually 0. It is valid once NextChanged has returned nil.
-func (w *Worker) Pause() time.Duration {
-	p := &w.pace
-	if p.waiting < busyClients || p.served == 0 || p.served*100 >= min(p.waiting, fullTurn)*goodTurnPercent {
-		return 0
+// usually 0. It is valid after Settle.
+func (w *Worker) Pause() time.Duration { return w.pace.pause }
+
+// plan decides, once a turn's events are in, on the pause that follows it and on
+// whether requests go out before that.
+func (p *pace) plan(now time.Duration) {
+	if now >= p.roundEnd {
+		if p.active = p.seen; now >= p.roundEnd+roundTime {
+			p.active = 0
+		}
+		p.round, p.seen, p.roundEnd = p.round+1, 0, now+roundTime
 	}
-	if pause := p.queueing * pausePercent / 100; pause >= minPause {
-		return min(pause, maxBatchPause)
+	if p.waiting-p.gathered >= busyClients {
+		p.busyUntil = now + roundTime
 	}
-	return 0
+
+	p.pause = min(p.queueing, time.Duration(p.active)*pausePerClient, maxBatchPause)
+	if now >= p.busyUntil || p.served == 0 || p.served >= fullTurn || p.pause < minBatchPause {
+		p.pause = 0
+	}
+
+	p.gathering = p.pause > 0 && p.gathered < min(p.active/2, maxGatherClients) &&
+		now < p.gatherStart+min(p.queueing*maxGatherFactor, maxGatherTime)
+	if !p.gathering {
+		p.release(now)
+	}
 }
 
-// noteLatency follows the arrival of input. A server's distance is no reason to
-// pause, so only what exceeds its best time counts. That time creeps upwards, in
-// case the server has moved.
+func (p *pace) release(now time.Duration) {
+	for i, b := range p.withheld {
+		if b.withheld, p.withheld[i] = false, nil; b.conn != nil {
+			b.conn.touch()
+		}
+	}
+	p.withheld, p.gathered, p.gatherStart = p.withheld[:0], 0, now
+}
+
+// due is when requests that are withheld must be looked at again.
+func (p *pace) due(now time.Duration) time.Duration {
+	if len(p.withheld) > 0 {
+		return now + p.pause
+	}
+	return Never
+}
+
+// withhold reports whether b's pending requests are to wait for more.
+func (b *Backend) withhold() bool {
+	p := &b.pool.worker.pace
+	if !p.gathering || !b.shared() || b.pending.Len() >= maxGatherBytes {
+		return false
+	}
+	if !b.withheld {
+		b.withheld, p.withheld = true, append(p.withheld, b)
+	}
+	return true
+}
+
+// startTiming precedes a write. One request of a backend is timed at a time, from
+// its write, so that the worker's own delays do not feed on themselves.
+func (b *Backend) startTiming() {
+	if b.timedIn <= 0 && b.shared() {
+		b.timedIn, b.timedAt = b.sent.count+1, b.pool.worker.now
+	}
+}
+
+// noteLatency follows the reply to the timed request, which may have lain through
+// the last pause. A server's distance is no reason to batch, so only what exceeds
+// its best time counts. That time creeps upwards, in case the server has moved.
 func (b *Backend) noteLatency() {
-	r, w, s := b.sent.first, b.pool.worker, b.server
-	if r == nil || r.manner&Blocks != 0 {
-		return
-	}
-	took := w.now - r.queuedAt
-	if s.fastest++; took < s.fastest || s.stats.Responses == 0 {
-		s.fastest = took
-	}
-	w.pace.queueing += (min(took-s.fastest, maxQueueing) - w.pace.queueing) / 16
+	w, s := b.pool.worker, b.server
+	took := w.now - b.timedAt
+	s.fastest = min(s.fastest, took-1) + 1
+	late := min(max(took-w.pace.pause-s.fastest, 0), maxQueueing)
+	w.pace.queueing += (late - w.pace.queueing) / 16
 }
 
 // takeOff counts a request that a backend has taken.
 func (c *Client) takeOff(r *Request) {
-	if c.inFlight++; r.manner&Blocks == 0 {
-		c.setWaiting(true)
+	if c.inFlight++; r.manner&Blocks == 0 && !c.waiting {
+		c.beginWaiting()
 	}
 }
 
 // land counts one that it is done with.
 func (c *Client) land() {
 	if c.inFlight--; c.inFlight == 0 {
-		c.setWaiting(false)
+		c.endWaiting()
 	}
 }
 
-func (c *Client) setWaiting(waiting bool) {
-	if waiting == c.waiting {
-		return
-	}
+func (c *Client) beginWaiting() {
 	p := &c.conn.worker.pace
-	p.served++
-	if c.waiting = waiting; waiting {
-		p.waiting++
-	} else {
-		p.waiting--
+	c.waiting = true
+	p.waiting += p.weight
+	p.served += p.weight
+	p.gathered += p.weight
+	if c.round != p.round {
+		c.round = p.round
+		p.seen += p.weight
+	}
+}
+
+func (c *Client) endWaiting() {
+	if p := &c.conn.worker.pace; c.waiting {
+		c.waiting = false
+		p.waiting -= p.weight
+		p.served += p.weight
 	}
 }

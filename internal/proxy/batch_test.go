@@ -1,51 +1,127 @@
 package proxy_test
 
 import (
+	"strings"
 	"testing"
 	"time"
 
 	"nuthatch/internal/proxy/proxytest"
 )
 
-// pauseAfter has that many clients keep a request each at a server that answers
-// one every interval, and returns the pause that the worker then asks for.
-func pauseAfter(t *testing.T, clients int, interval time.Duration) time.Duration {
-	p := proxytest.Redis(t, "preconnect: true")
-	a := p.Server("a").Accept()
-	p.Server("b").Accept()
-	waiting := []*proxytest.Conn{p.Client()}
-	roundTrip(t, waiting[0], a, getA, ok) // shows how fast it can be
-	for range clients - 1 {
-		waiting = append(waiting, p.Client())
-	}
-	for _, client := range waiting {
-		client.Send(getA)
-		a.Expect(getA)
-	}
-	for i := range 100 {
-		p.Advance(interval)
-		a.Send(ok)
-		client := waiting[i%clients]
-		client.Expect(ok)
-		client.Send(getA)
-		a.Expect(getA)
-	}
-	return p.Pause(0)
+// A crowd is clients that keep a request each at server a, which answers one every interval.
+type crowd struct {
+	*proxytest.Proxy
+	t        *testing.T
+	a        *proxytest.Conn
+	clients  []*proxytest.Conn // the next to be answered first
+	interval time.Duration
+	atServer int
+	writes   int // to the server
 }
 
-func TestAWorkerPausesOnlyForManyClientsAndServersThatAreBehind(t *testing.T) {
-	for _, test := range []struct {
-		clients        int
-		interval, want time.Duration
-	}{
-		{clients: 1, interval: time.Millisecond, want: 0},
-		{clients: 7, interval: time.Millisecond, want: 0},
-		{clients: 20, interval: 0, want: 0},
-		{clients: 20, interval: 10 * time.Microsecond, want: 180 * time.Microsecond},
-		{clients: 20, interval: time.Millisecond, want: 250 * time.Microsecond},
-	} {
-		if got := pauseAfter(t, test.clients, test.interval).Round(10 * time.Microsecond); got != test.want {
-			t.Errorf("%d clients, a reply every %v: a pause of %v, want %v", test.clients, test.interval, got, test.want)
+func newCrowd(t *testing.T, clients int, interval time.Duration) *crowd {
+	c := &crowd{Proxy: proxytest.Redis(t, "preconnect: true"), t: t, interval: interval}
+	c.a = c.Server("a").Accept()
+	c.Server("b").Accept()
+	for range clients {
+		c.clients = append(c.clients, c.Client())
+	}
+	roundTrip(t, c.clients[0], c.a, getA, ok) // shows how fast it can be
+	for _, client := range c.clients {
+		client.Send(getA)
+	}
+	c.serve(2000)
+	t.Cleanup(func() {
+		c.Advance(time.Millisecond)
+		c.a.Take()
+	})
+	return c
+}
+
+func (c *crowd) receive() {
+	if n := strings.Count(c.a.Take(), getA); n > 0 {
+		c.atServer += n
+		c.writes++
+	}
+}
+
+// serve has that many requests answered, and their clients ask again.
+func (c *crowd) serve(requests int) {
+	for range requests {
+		c.Advance(c.interval)
+		if c.receive(); c.atServer == 0 {
+			c.t.Fatal("the server has nothing to do")
 		}
+		c.atServer--
+		c.a.Send(ok)
+		client := c.clients[0]
+		c.clients = append(c.clients[1:], client)
+		client.Expect(ok)
+		client.Send(getA)
+		c.receive()
+	}
+}
+
+func TestAWorkerBatchesOnlyForManyClientsAndServersThatAreBehind(t *testing.T) {
+	const us = time.Microsecond
+	for _, test := range []struct {
+		clients          int
+		interval, pause  time.Duration
+		requestsPerWrite int
+	}{
+		{clients: 1, interval: 1000 * us, pause: 0, requestsPerWrite: 1},
+		{clients: 19, interval: 10 * us, pause: 0, requestsPerWrite: 1},
+		{clients: 50, interval: 0, pause: 0, requestsPerWrite: 1},
+		{clients: 50, interval: 1000 * us, pause: 0, requestsPerWrite: 1}, // too few in a round
+		{clients: 40, interval: 10 * us, pause: 60 * us, requestsPerWrite: 20},
+		{clients: 100, interval: 10 * us, pause: 100 * us, requestsPerWrite: 32},
+		{clients: 100, interval: 25 * us, pause: 100 * us, requestsPerWrite: 20}, // in 500 µs
+	} {
+		c := newCrowd(t, test.clients, test.interval)
+		c.writes = 0
+		if c.serve(160); c.writes != 160/test.requestsPerWrite || c.Pause(0) != test.pause {
+			t.Errorf("%d clients, a reply every %v: %d writes and a pause of %v, want %d and %v",
+				test.clients, test.interval, c.writes, c.Pause(0), 160/test.requestsPerWrite, test.pause)
+		}
+	}
+}
+
+// gathering returns a crowd of which exactly one request is withheld.
+func gathering(t *testing.T) *crowd {
+	c := newCrowd(t, 40, 10*time.Microsecond)
+	for c.atServer != len(c.clients)-1 {
+		c.serve(1)
+	}
+	return c
+}
+
+func TestGatheredRequestsLeaveAfterAPauseThatBringsNothing(t *testing.T) {
+	c := gathering(t)
+	c.Advance(c.Pause(0) - instant)
+	c.a.ExpectNothing()
+	c.Advance(instant)
+	c.a.Expect(getA)
+}
+
+func TestALargeRequestIsNotWithheld(t *testing.T) {
+	c := gathering(t)
+	set := proxytest.Commands("SET {a} " + proxytest.Value(16*kib))
+	c.Client().Send(set)
+	c.a.Expect(getA + set)
+}
+
+func TestALoneClientIsNotDelayedOnceTheCrowdHasGone(t *testing.T) {
+	c := gathering(t)
+	c.Advance(time.Millisecond)
+	c.a.Expect(getA)
+	c.a.Send(strings.Repeat(ok, len(c.clients)))
+	for _, client := range c.clients {
+		client.Expect(ok)
+	}
+	c.Advance(2 * time.Millisecond)
+	c.clients[0].Send(getA)
+	c.a.Expect(getA)
+	if pause := c.Pause(0); pause != 0 {
+		t.Errorf("a pause of %v, want none", pause)
 	}
 }

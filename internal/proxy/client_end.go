@@ -65,7 +65,7 @@ func (c *Client) close() {
 		r = next
 	}
 	c.first, c.last = nil, nil
-	c.setWaiting(false)
+	c.endWaiting()
 	c.session.Close()
 	c.eachOwn((*Backend).Close)
 	c.Forget()

@@ -49,7 +49,6 @@ type requestState struct {
 	outcome
 	shortLen uint8
 
-	tagged    bool
 	done      bool
 	erred     bool // the reply is an error among those skipped
 	unrun     bool // no server ran it

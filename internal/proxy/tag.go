@@ -4,19 +4,19 @@ package proxy
 // its request than an [Expect] holds, or an error must name its request.
 
 // SetTag gives r a number for its [Link] to check the reply against.
-func (r *Request) SetTag(tag uint32) { r.tag, r.tagged = tag, true }
+func (r *Request) SetTag(tag uint32) { r.tag = tag }
 
 // Awaited is for Link.Scan. It returns the request that the next reply answers,
 // or nil if no client waits for it, and the tag that SetTag gave it.
-func (b *Backend) Awaited() (r *Request, tag uint32, tagged bool) {
-	if r = b.sent.first; r == nil {
-		return nil, 0, false
+func (b *Backend) Awaited() (r *Request, tag uint32) {
+	switch r = b.sent.first; {
+	case r == nil:
+		return nil, 0
+	case r.client == nil:
+		return nil, r.tag
+	default:
+		return r, r.tag
 	}
-	tag, tagged = r.tag, r.tagged
-	if r.client == nil {
-		r = nil
-	}
-	return r, tag, tagged
 }
 
 // Guard makes r, a result of [Client.Send], a split without fragments: it can

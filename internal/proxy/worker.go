@@ -27,6 +27,9 @@ type Options struct {
 	Sample bool
 	// Poison overwrites freed buffers, for tests.
 	Poison bool
+	// Crowd counts each client as that many when batching is decided, so that a
+	// test reaches it with few.
+	Crowd int
 }
 
 // A Worker serves its own clients over its own backends. All its methods, and
@@ -102,6 +105,7 @@ func NewWorker(o Options) *Worker {
 		throttled:   waitList{delay: throttleTime},
 		lingering:   waitList{delay: lingerQuiet},
 		napping:     waitList{delay: napTime},
+		pace:        pace{weight: max(o.Crowd, 1)},
 		backendsDue: Never,
 		sweepDue:    Never,
 	}
@@ -162,6 +166,7 @@ func (w *Worker) Settle() {
 	}
 	w.checkMemory()
 	w.admitUploads()
+	w.pace.plan(w.now)
 }
 
 // Deadline is when the next turn must begin even if no socket has news. It is
@@ -174,7 +179,7 @@ func (w *Worker) Deadline() time.Duration {
 		return w.now
 	}
 	return min(w.holding.due(), w.throttled.due(), w.lingering.due(), w.napping.due(),
-		w.backendsDue, w.sweepDue, w.memoryDue(), w.uploadsDue())
+		w.backendsDue, w.sweepDue, w.memoryDue(), w.uploadsDue(), w.pace.due(w.now))
 }
 
 func (w *Worker) expireBackends() {

@@ -46,6 +46,8 @@ var bugs = []bug{
 		"b.unsent.count > 0 && !b.redialed &&", "false &&"},
 	{"a dial tries one address", "proxy/backend_lost.go",
 		"b.addrIndex++", ""},
+	{"gathered requests are forgotten", "proxy/batch.go",
+		"b.conn.touch()", "_ = b"},
 	{"a client changes backend", "proxy/send.go",
 		"c.lane.backend(server, int(c.strand))", "c.lane.backend(server, c.owed%c.pool.config.ServerConnections)"},
 	{"a key goes to the wrong server", "proxy/scatter.go",

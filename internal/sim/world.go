@@ -106,6 +106,9 @@ func (w *world) build(seed uint64, s scenario) {
 	pools := []*proxy.Pool{proxy.NewPool(w.topology, w.dialect.protocol())}
 	for i := range w.workers {
 		options := proxy.Options{Index: i, Pools: pools, Budget: w.memory, Log: log, Seed: seed, Poison: true}
+		if seed%3 == 0 {
+			options.Crowd = 10 // so that a few clients make a worker gather their requests
+		}
 		w.engines = append(w.engines, newEngine(w, options))
 	}
 }

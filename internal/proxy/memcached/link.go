@@ -54,7 +54,7 @@ func (l *textLink) Scan(data []byte, expect proxy.Expect) (n int, piece proxy.Pi
 	}
 	if op.Meta() {
 		reply := l.scanner.Meta()
-		r, mark, _ := l.backend.Awaited()
+		r, mark := l.backend.Awaited()
 		if !reply.Answers(op, memcache.Mark(mark)) {
 			return 0, 0, errWrongMark
 		}
@@ -81,7 +81,7 @@ type binaryLink struct {
 }
 
 func (l *binaryLink) Scan(data []byte, expect proxy.Expect) (n int, piece proxy.Piece, err error) {
-	r, opaque, _ := l.backend.Awaited()
+	r, opaque := l.backend.Awaited()
 	offset := l.scanner.Offset()
 	n, done, err := l.scanner.Scan(data, memcache.Opcode(expect), opaque)
 	if done {
