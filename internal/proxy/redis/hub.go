@@ -3,6 +3,7 @@ package redis
 import (
 	"maps"
 	"slices"
+	"time"
 
 	"nuthatch/internal/placement"
 	"nuthatch/internal/proxy"
@@ -39,8 +40,9 @@ type hub struct {
 
 	// lead is the feed whose messages count in a cluster, where every node
 	// passes on what was published on any.
-	lead   *feed
-	recent recent
+	lead    *feed
+	leadDue time.Duration // by when it must be ready: see nominateLead
+	recent  recent
 }
 
 // A topic is a channel or pattern that some client wants.
@@ -144,6 +146,7 @@ func (h *hub) counts(f *feed, kind topicKind, channel, message []byte) bool {
 		// A node keeps these to itself, and a replica repeats its master's.
 		return slices.Contains(h.pool.Table().Shards, f.backend.Server())
 	default:
+		h.replaceLateLead()
 		return h.recent.isNew(message, f.backend.Server(), f == h.lead, h.pool.Now())
 	}
 }

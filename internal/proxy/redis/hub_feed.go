@@ -58,9 +58,6 @@ func (h *hub) reviewAfter(f *feed, delay time.Duration) {
 
 // review asks again about what f's server put off, and gives up on one that is silent.
 func (h *hub) review(f *feed) {
-	if f == h.lead && !f.ready {
-		h.chooseLead()
-	}
 	if len(f.asked) > 0 {
 		left := f.asked[0].at + feedPatience - h.pool.Now()
 		if left <= 0 {
@@ -143,9 +140,16 @@ func (h *hub) move(t *topic) {
 func (h *hub) nominateLead() {
 	for _, server := range h.pool.Table().Shards {
 		if f := h.feeds[server]; h.lead == nil && f.backend.Connecting() {
-			h.lead = f
-			h.reviewAfter(f, connectPatience)
+			h.lead, h.leadDue = f, h.pool.Now()+connectPatience
 		}
+	}
+}
+
+// replaceLateLead gives up on a nominee that has not connected in its time. A
+// reminder would not do, since it ends with the dial to each address.
+func (h *hub) replaceLateLead() {
+	if h.lead != nil && !h.lead.ready && h.pool.Now() >= h.leadDue {
+		h.chooseLead()
 	}
 }
 
@@ -159,6 +163,7 @@ func (h *hub) chooseLead() {
 }
 
 func (h *hub) Ready(b *proxy.Backend) {
+	h.replaceLateLead()
 	f := h.feeds[b.Server()]
 	f.ready = true
 	for kind := range topicKinds {

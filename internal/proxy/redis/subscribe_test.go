@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"nuthatch/internal/proxy/proxytest"
+	"nuthatch/internal/testbed"
+	"nuthatch/internal/topology"
 )
 
 const (
@@ -115,4 +117,30 @@ func TestAFirstShardThatDoesNotConnectGivesUpTheLead(t *testing.T) {
 			c.client.Expect(message)
 		})
 	}
+}
+
+func TestAFirstShardThatHangsOnItsSecondAddressGivesUpTheLead(t *testing.T) {
+	yaml := proxytest.Pool("redis: true", "cluster: true", `servers: ["127.0.0.1:7001:1 a", "127.0.0.1:7002:1 b"]`)
+	p := proxytest.New(t, yaml, proxytest.Options{})
+	nodes, err := topology.ParseClusterNodes("a 127.0.0.1:7001@17001,a.test master - 0 0 1 connected 0-8191\n" +
+		"b 127.0.0.1:7002@17002 myself,master - 0 0 2 connected 8192-16383\n")
+	testbed.Check(t, err)
+	testbed.Check(t, p.Topology.SetCluster(topology.ClusterView{Nodes: nodes, Endpoints: topology.ByHostname}, p.Now()))
+	p.Resolve("a.test", "::1", "127.0.0.1")
+
+	client := p.Client()
+	client.Send(subscribe)
+	b := p.Server("b").Accept()
+	nodeSays(b, confirmed, "subscribe c")
+	p.Server("a").Refuse()
+	a := p.Server("a").Dialed()
+	p.Advance(time.Second)
+	client.Expect(confirmed)
+	b.Send(message)
+	client.Expect(message)
+
+	a.Establish()
+	a.Expect(commands("subscribe c"))
+	b.Send(message)
+	client.Expect(message)
 }
