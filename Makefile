@@ -29,13 +29,13 @@ test-clients: servers
 	@scripts/install-clients.sh
 	go test -tags clients -count=1 -parallel 4 -timeout 10m $(TESTFLAGS) ./test/clients
 
-# The last step checks the types in the dashboard's JavaScript, and needs npm.
+# The last step checks the types in the dashboard's JavaScript.
 lint:
 	@unformatted=$$(gofmt -l .) && [ -z "$$unformatted" ] || { echo "gofmt would change:" $$unformatted; exit 1; }
 	go build ./...
 	go vet -tags clients ./...
 	scripts/golangci-lint.sh $(GOLANGCI_VERSION) run --allow-parallel-runners ./...
-	npm exec --yes --prefer-offline --ignore-scripts --package typescript@$(TSC_VERSION) -- tsc --project internal/admin/web/jsconfig.json
+	scripts/tsc.sh $(TSC_VERSION) --project internal/admin/web/jsconfig.json
 
 cross:
 	@for target in $(CROSS_TARGETS); do \
