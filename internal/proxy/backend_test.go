@@ -366,3 +366,18 @@ func TestOneOutageSeenByEveryWorkerCountsOnce(t *testing.T) {
 		t.Fatal("the second failure did not mark the server down")
 	}
 }
+
+func TestAWorkerThatWasHeldUpReadsBeforeItTimesOut(t *testing.T) {
+	p, client, a, b := connected(t, "timeout: 400")
+	client.Send(getA + getB)
+	a.Expect(getA)
+	b.Expect(getB)
+	p.Together(func() { p.Advance(time.Minute) }) // its next turn has no news yet
+	a.Send(ok)
+
+	// Being held up again gives a silent server no further time.
+	p.Together(func() { p.Advance(time.Minute) })
+	b.ExpectClosed()
+	a.ExpectOpen()
+	client.Expect(ok + "-ERR Connection timed out\r\n")
+}

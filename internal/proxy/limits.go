@@ -71,6 +71,12 @@ const (
 	lingerQuiet = 250 * time.Millisecond
 	lingerTime  = 5 * time.Second
 
+	// A worker that wakes more than heldUpTime after a backend's deadline was
+	// stopped or starved, and its engine may need several turns to report what came
+	// meanwhile. So nothing times out for as long again, up to maxGraceTime.
+	heldUpTime   = 10 * time.Millisecond
+	maxGraceTime = 100 * time.Millisecond
+
 	// addressTime is how long a dial may take when the server has another
 	// address to try.
 	addressTime = time.Second

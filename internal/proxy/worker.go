@@ -78,6 +78,7 @@ type Worker struct {
 	behind      bool  // a backend has put input aside: see pushedEnough
 
 	backendsDue time.Duration // no backend's deadline is earlier
+	graceUntil  time.Duration // nor is any acted on earlier: see heldUpTime
 	routesDue   time.Duration
 	sweepDue    time.Duration
 
@@ -118,7 +119,13 @@ func NewWorker(o Options) *Worker {
 }
 
 // Begin starts a turn.
-func (w *Worker) Begin(now time.Duration) { w.now, w.pushedBytes, w.pace.served = now, 0, 0 }
+func (w *Worker) Begin(now time.Duration) {
+	w.now, w.pushedBytes, w.pace.served = now, 0, 0
+	// A deadline gets one grace, so that timeouts work on an overloaded worker too.
+	if late := now - w.backendsDue; late > heldUpTime && w.backendsDue > w.graceUntil {
+		w.graceUntil = now + min(late, maxGraceTime)
+	}
+}
 
 // Preconnect dials the servers of the pools that ask for it.
 func (w *Worker) Preconnect() {
@@ -151,7 +158,7 @@ func (w *Worker) Settle() {
 		w.routesDue = w.now + routeTime
 		w.Refresh()
 	}
-	if w.now >= w.backendsDue {
+	if w.now >= max(w.backendsDue, w.graceUntil) {
 		w.expireBackends()
 	}
 	if w.hasRemoved {
@@ -179,7 +186,7 @@ func (w *Worker) Deadline() time.Duration {
 		return w.now
 	}
 	return min(w.holding.due(), w.throttled.due(), w.lingering.due(), w.napping.due(),
-		w.backendsDue, w.sweepDue, w.memoryDue(), w.uploadsDue(), w.pace.due(w.now))
+		max(w.backendsDue, w.graceUntil), w.sweepDue, w.memoryDue(), w.uploadsDue(), w.pace.due(w.now))
 }
 
 func (w *Worker) expireBackends() {
