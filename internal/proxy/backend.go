@@ -42,6 +42,7 @@ type Backend struct {
 
 	timedIn int // replies until that of the timed request: see startTiming
 	timedAt time.Duration
+	fastest time.Duration // the connection's best time for a reply
 
 	greetingsLeft int
 	greetingReply []byte

@@ -47,7 +47,7 @@ func (b *Backend) connected() {
 	b.server.stats.Connections++
 	p.stats.TotalConnections++
 	b.link = p.protocol.NewLink(b)
-	b.addrDue, conn.reading = Never, true
+	b.addrDue, b.fastest, conn.reading = Never, Never, true
 	requests, replies := b.link.Greeting()
 	if replies == 0 {
 		b.becomeReady()

@@ -128,12 +128,12 @@ func (b *Backend) startTiming() {
 
 // noteLatency follows the reply to the timed request, which may have lain through
 // the last pause. A server's distance is no reason to batch, so only what exceeds
-// its best time counts. That time creeps upwards, in case the server has moved.
+// the best time counts. That creeps upwards, in case the way there has changed.
 func (b *Backend) noteLatency() {
-	w, s := b.pool.worker, b.server
+	w := b.pool.worker
 	took := w.now - b.timedAt
-	s.fastest = min(s.fastest, took-1) + 1
-	late := min(max(took-w.pace.pause-s.fastest, 0), maxQueueing)
+	b.fastest = min(b.fastest, took-1) + 1
+	late := min(max(took-w.pace.pause-b.fastest, 0), maxQueueing)
 	w.pace.queueing += (late - w.pace.queueing) / 16
 }
 

@@ -23,19 +23,23 @@ func newCrowd(t *testing.T, clients int, interval time.Duration) *crowd {
 	c := &crowd{Proxy: proxytest.Redis(t, "preconnect: true"), t: t, interval: interval}
 	c.a = c.Server("a").Accept()
 	c.Server("b").Accept()
-	for range clients {
-		c.clients = append(c.clients, c.Client())
-	}
-	roundTrip(t, c.clients[0], c.a, getA, ok) // shows how fast it can be
-	for _, client := range c.clients {
-		client.Send(getA)
-	}
+	roundTrip(t, c.Client(), c.a, getA, ok) // shows how fast it can be
+	c.ask(clients)
 	c.serve(2000)
-	t.Cleanup(func() {
+	return c
+}
+
+// ask adds that many clients, with a request each.
+func (c *crowd) ask(clients int) {
+	for range clients {
+		client := c.Client()
+		client.Send(getA)
+		c.clients = append(c.clients, client)
+	}
+	c.t.Cleanup(func() {
 		c.Advance(time.Millisecond)
 		c.a.Take()
 	})
-	return c
 }
 
 func (c *crowd) receive() {
@@ -83,6 +87,25 @@ func TestAWorkerBatchesOnlyForManyClientsAndServersThatAreBehind(t *testing.T) {
 			t.Errorf("%d clients, a reply every %v: %d writes and a pause of %v, want %d and %v",
 				test.clients, test.interval, c.writes, c.Pause(0), 160/test.requestsPerWrite, test.pause)
 		}
+	}
+}
+
+func TestAServerThatHasMovedFartherAwayIsNotBehind(t *testing.T) {
+	const clients, interval = 40, 10 * time.Microsecond
+	p, first := named(t, "127.0.0.1")
+	first.Send(getA)
+	near := p.Server("a").Accept()
+	near.Expect(getA)
+	near.Send(ok)
+	first.Expect(ok)
+
+	p.Resolve("cache.test", "127.0.0.2")
+	c := &crowd{Proxy: p, t: t, interval: interval}
+	c.ask(clients)
+	c.a = p.Server("a").Accept()
+	c.Advance(clients * interval) // as long as every later reply takes
+	if c.serve(2000); c.Pause(0) != 0 {
+		t.Errorf("a pause of %v, want none", c.Pause(0))
 	}
 }
 

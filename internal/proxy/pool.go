@@ -66,8 +66,7 @@ type LocalPool struct {
 type server struct {
 	index     int
 	stats     stats.Server
-	fastest   time.Duration // its best time for a reply
-	nextAddr  int           // which of its addresses a dial tries first
+	nextAddr  int // which of its addresses a dial tries first
 	complaint rateLimit
 }
 

@@ -97,7 +97,7 @@ func (p *LocalPool) refresh() {
 func (p *LocalPool) setTable(table *topology.Table) {
 	p.table, p.config = table, table.Config
 	for len(p.servers) < len(table.Routes) {
-		p.servers = append(p.servers, &server{index: len(p.servers), fastest: Never})
+		p.servers = append(p.servers, &server{index: len(p.servers)})
 	}
 }
 
