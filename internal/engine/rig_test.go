@@ -115,7 +115,8 @@ func startRig(t *testing.T, kind Kind, workers int, server string, settings ...s
 	budget := buffer.NewBudget(256<<20, workers)
 	r := &rig{t: t, listener: listen(t)}
 	for i := range workers {
-		r.workers = append(r.workers, proxy.NewWorker(proxy.Options{Index: i, Pools: pools, Budget: budget, Log: log, Poison: true}))
+		options := proxy.Options{Index: i, Pools: pools, Budget: budget, Log: log, Poison: true, Crowd: 10}
+		r.workers = append(r.workers, proxy.NewWorker(options))
 	}
 	r.Group, err = Start(kind, r.workers)
 	testbed.Check(t, err)
