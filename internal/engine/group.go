@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"fmt"
 	"sync/atomic"
 
 	"golang.org/x/sys/unix"
@@ -23,7 +22,7 @@ func Start(kind Kind, workers []*proxy.Worker) (*Group, error) {
 		l, err := startLoop(kind, w)
 		if err != nil {
 			g.Stop()
-			return nil, fmt.Errorf("engine %s: %w", kind, err)
+			return nil, err
 		}
 		g.loops = append(g.loops, l)
 	}

@@ -63,7 +63,7 @@ func newRingBuffers(r *ring, totalBytes int) (*ringBuffers, error) {
 	_, _, errno := unix.Syscall6(unix.SYS_IO_URING_REGISTER, uintptr(r.fd), registerBufferRing, uintptr(unsafe.Pointer(&registration)), 1, 0, 0)
 	if errno != 0 {
 		b.close()
-		return nil, os.NewSyscallError("io_uring_register", errno)
+		return nil, ringError("io_uring_register", errno)
 	}
 	return b, nil
 }

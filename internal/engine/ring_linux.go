@@ -113,10 +113,8 @@ type ring struct {
 func newRing() (*ring, error) {
 	p := ringParams{cqEntries: cqEntries, flags: setupCQSize | setupSubmitAll | setupSingleIssuer | setupDeferTaskrun}
 	fd, _, errno := unix.Syscall(unix.SYS_IO_URING_SETUP, sqEntries, uintptr(unsafe.Pointer(&p)), 0)
-	if errno == unix.EINVAL {
-		return nil, fmt.Errorf("io_uring_setup: %w (it needs Linux 6.1 or later)", errno)
-	} else if errno != 0 {
-		return nil, os.NewSyscallError("io_uring_setup", errno)
+	if errno != 0 {
+		return nil, ringError("io_uring_setup", errno)
 	}
 	r := &ring{fd: int(fd), enterFlags: enterGetEvents | enterExtArg}
 	if p.features&featNoIOWait != 0 {
@@ -129,6 +127,18 @@ func newRing() (*ring, error) {
 	}
 	r.arg.timeout = uint64(uintptr(unsafe.Pointer(&r.timeout)))
 	return r, nil
+}
+
+// ringError says what would let a call that sets up a ring succeed.
+func ringError(call string, errno unix.Errno) error {
+	switch errno {
+	case unix.EINVAL:
+		return fmt.Errorf("%s: %w (it needs Linux 6.1 or later)", call, errno)
+	case unix.ENOMEM:
+		return fmt.Errorf("%s: %w (all rings of a user count against RLIMIT_MEMLOCK: raise ulimit -l, or use --engine epoll)", call, errno)
+	default:
+		return os.NewSyscallError(call, errno)
+	}
 }
 
 func (r *ring) mapQueues(p *ringParams) (err error) {
