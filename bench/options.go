@@ -42,8 +42,8 @@ func parseFlags(args []string) (options, error) {
 		o.rows, err = regexp.Compile(s)
 		return err
 	})
-	f.IntVar(&o.runs, "runs", 5, "runs of each contender on each row")
-	f.DurationVar(&o.length, "time", 500*time.Millisecond, "length of a run; rows with narrow targets take twice this")
+	f.IntVar(&o.runs, "runs", 5, "runs of each contender on each row; rows on two cores take four times as many")
+	f.DurationVar(&o.length, "time", 500*time.Millisecond, "length of a run; doubled for rows with narrow targets, halved for those on two cores")
 	f.IntVar(&o.rate, "rate", 10_000, "`requests` a second in the fixed-rate row")
 	f.IntVar(&o.workers, "workers", 1, "workers of nuthatch and predixy in the own-core rows")
 	f.Var(&o.cpus.proxy, "proxy-cpus", "`CPUs` of the proxy in the own-core rows, such as 0-3 (default: the first)")
