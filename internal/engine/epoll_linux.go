@@ -66,7 +66,7 @@ func newEpoll(w *proxy.Worker) (driver, error) {
 	}
 	e := &epoll{worker: w, fd: fd, input: make([]byte, epollReadBytes)}
 	if e.waker, err = newWaker(); err == nil {
-		err = e.control(unix.EPOLL_CTL_ADD, e.waker.fd, watchInput)
+		err = e.control(unix.EPOLL_CTL_ADD, e.eventFD, watchInput)
 	}
 	if err != nil {
 		e.release()
@@ -76,7 +76,7 @@ func newEpoll(w *proxy.Worker) (driver, error) {
 }
 
 func (e *epoll) release() {
-	_ = unix.Close(e.waker.fd)
+	_ = unix.Close(e.eventFD)
 	_ = unix.Close(e.fd)
 }
 
@@ -113,7 +113,7 @@ func (e *epoll) wait(pause, timeout time.Duration) {
 
 func (e *epoll) dispatch() {
 	for _, event := range e.events[:e.ready] {
-		if fd := int(event.Fd); fd != e.waker.fd && e.table.byFD[fd] != nil {
+		if fd := int(event.Fd); fd != e.eventFD && e.table.byFD[fd] != nil {
 			e.note(e.table.byFD[fd], event.Events)
 		}
 	}

@@ -45,7 +45,7 @@ func waitPlan(timeout time.Duration, idle bool) (limit time.Duration, raw bool) 
 
 // A waker is an eventfd that interrupts a loop's wait. It is watched for edges
 // and never read.
-type waker struct{ fd int }
+type waker struct{ eventFD int }
 
 func newWaker() (waker, error) {
 	fd, err := unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
@@ -55,7 +55,7 @@ func newWaker() (waker, error) {
 func (k waker) wake() {
 	var one [8]byte
 	binary.NativeEndian.PutUint64(one[:], 1)
-	_, _ = unix.Write(k.fd, one[:]) // fails only after 2^64 wakes
+	_, _ = unix.Write(k.eventFD, one[:]) // fails only after 2^64 wakes
 }
 
 // A socketTable finds a driver's record of a socket by its descriptor.

@@ -87,7 +87,7 @@ func newUring(w *proxy.Worker) (driver, error) {
 func (u *uring) release() {
 	u.ring.close()
 	u.buffers.close()
-	_ = unix.Close(u.waker.fd)
+	_ = unix.Close(u.eventFD)
 }
 
 func (u *uring) sockets() int { return u.table.open }
@@ -101,7 +101,7 @@ func pollMask(events uint16) uint32 {
 }
 
 func (u *uring) watchWaker() {
-	u.ring.push(sqe{opcode: opPollAdd, fd: int32(u.waker.fd), len: pollMultishot, opFlags: pollMask(unix.POLLIN), userData: uint64(waking)})
+	u.ring.push(sqe{opcode: opPollAdd, fd: int32(u.eventFD), len: pollMultishot, opFlags: pollMask(unix.POLLIN), userData: uint64(waking)})
 }
 
 func (u *uring) wait(pause, timeout time.Duration) {
