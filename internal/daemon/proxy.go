@@ -67,10 +67,10 @@ func prepare(cfg *config.Config, opts Options, log *slog.Logger, inherited []*li
 	if err != nil {
 		return nil, err
 	}
-	if why != "" {
-		log.Info("io_uring is not available", "using", string(kind), "reason", why)
-	}
 	p := &Proxy{opts: opts, log: log, engine: kind, cfg: cfg, acceptors: map[*listener]*acceptor{}}
+	if why != "" {
+		p.logFallback(why)
+	}
 	p.budget = buffer.NewBudget(opts.MaxMemoryBytes, opts.Workers)
 	p.started = time.Now()
 	p.attempts.reloads.LoadedAt = p.started
@@ -105,15 +105,30 @@ func (p *Proxy) startWorkers() (err error) {
 	p.pools.Store(&pools)
 	p.monitor = topology.StartMonitor(tops)
 
-	workers := make([]*proxy.Worker, p.opts.Workers)
-	for i := range workers {
-		workers[i] = proxy.NewWorker(proxy.Options{Index: i, Pools: shared, Budget: p.budget, Log: p.log, Seed: rand.Uint64(), Sample: p.opts.Admin.Address != ""})
+	p.group, err = engine.Start(p.engine, p.newWorkers(shared))
+	if err != nil && p.engine == engine.Uring && p.opts.Engine == engine.Auto {
+		// A limit can have room for the probe's ring, and not for every worker's.
+		p.engine = engine.Epoll
+		p.logFallback(err.Error())
+		p.group, err = engine.Start(p.engine, p.newWorkers(shared))
 	}
-	if p.group, err = engine.Start(p.engine, workers); err != nil {
+	if err != nil {
 		p.monitor.Stop()
 		return fmt.Errorf("start the %s engine: %w", p.engine, err)
 	}
 	return nil
+}
+
+func (p *Proxy) newWorkers(pools []*proxy.Pool) []*proxy.Worker {
+	workers := make([]*proxy.Worker, p.opts.Workers)
+	for i := range workers {
+		workers[i] = proxy.NewWorker(proxy.Options{Index: i, Pools: pools, Budget: p.budget, Log: p.log, Seed: rand.Uint64(), Sample: p.opts.Admin.Address != ""})
+	}
+	return workers
+}
+
+func (p *Proxy) logFallback(why string) {
+	p.log.Info("io_uring is not available", "using", string(p.engine), "reason", why)
 }
 
 // open accepts clients and serves the other ports, wherever that is not under way.
