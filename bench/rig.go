@@ -81,8 +81,8 @@ func (g *rig) driver(t testbed.T, length time.Duration) func() (load.Result, err
 		crowd.Close()
 		requests := int(float64(warmup.Requests) * length.Seconds() / warmup.Took.Seconds())
 		return func() (load.Result, error) { return runRedisBenchmark(t, g.site, requests) }
-	case g.row.paced:
-		return func() (load.Result, error) { return crowd.RunPaced(length, g.rate) }
+	case g.row.pace > 0:
+		return func() (load.Result, error) { return crowd.RunPaced(length, int(g.row.pace*float64(g.rate))) }
 	default:
 		return func() (load.Result, error) { return crowd.Run(length) }
 	}

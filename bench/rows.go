@@ -60,9 +60,9 @@ type row struct {
 	name    string
 	changes []change // from baseSetup
 	layout  layout
-	paced   bool // an open loop at -rate
-	stock   bool // redis-benchmark sends the load, as when the ratios were set
-	long    bool // its target is narrow, so its runs take twice -time
+	pace    float64 // if not 0, an open loop at this many times -rate
+	stock   bool    // redis-benchmark sends the load, as when the ratios were set
+	long    bool    // its target is narrow, so its runs take twice -time
 
 	// feature is a last change. nuthatch runs without it too, under the name of control.
 	feature change
@@ -122,7 +122,8 @@ var speedRows = []row{
 	{name: "own core: SET", layout: ownCore, changes: []change{writes}, againstPeers: saturated},
 	{name: "own core: SET pipeline 16", layout: ownCore, changes: []change{writes, pipelined}, againstPeers: saturated},
 	{name: "own core: lone client", layout: ownCore, changes: []change{clients(1)}, againstPeers: []metric{p50Metric, p99Metric}},
-	{name: "own core: fixed rate", layout: ownCore, paced: true, long: true, againstPeers: []metric{p99Metric}},
+	{name: "own core: fixed rate", layout: ownCore, pace: 1, long: true, againstPeers: []metric{p99Metric}},
+	{name: "own core: 2.5 times that rate", layout: ownCore, pace: 2.5, long: true, againstPeers: []metric{p99Metric}},
 }
 
 // schedule returns the number and length of r's runs. Where cores wake each other,

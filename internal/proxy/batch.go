@@ -17,9 +17,10 @@ const (
 	// round. A lone client is never delayed, however deep its pipeline.
 	busyClients = 8
 
-	// A turn that served fullTurn clients is a good batch by itself, and the
-	// worker may have no time to spare.
-	fullTurn = 48
+	// A turn that served this share of the active clients, or fullTurn of them, is
+	// a good batch by itself, and the worker may have no time to spare.
+	goodTurnPercent = 60
+	fullTurn        = 48
 
 	// A pause is no longer than the servers are behind. It is also in proportion to
 	// the active clients: a few would all end up waiting for it, and leave the
@@ -29,7 +30,8 @@ const (
 	maxBatchPause  = 100 * time.Microsecond
 
 	// Gathering ends with requests of half the active clients, so that the other
-	// half is at work, or at one of these bounds. The bytes are one backend's.
+	// half is at work, or at one of these bounds. The bytes are one backend's. If
+	// requests come too slowly to get that far, there is none: it would only add latency.
 	maxGatherClients = 32
 	maxGatherFactor  = 4 // times as long as the servers are behind
 	maxGatherTime    = 500 * time.Microsecond
@@ -48,9 +50,9 @@ type pace struct {
 	busyUntil time.Duration
 	queueing  time.Duration // a moving average of how much slower replies are than they can be
 
-	round        uint16
-	roundEnd     time.Duration
-	seen, active int // clients that began to wait in this round, and in the last
+	round      uint16
+	roundEnd   time.Duration
+	this, last roundCounts
 
 	pause time.Duration
 
@@ -60,6 +62,9 @@ type pace struct {
 	withheld    []*Backend // those with Backend.withheld set
 }
 
+// roundCounts say how many clients began to wait in a round, and how often.
+type roundCounts struct{ active, arrivals int }
+
 // Pause is how long the engine should let events gather before the next turn,
 // usually 0. It is valid after Settle.
 func (w *Worker) Pause() time.Duration { return w.pace.pause }
@@ -67,26 +72,38 @@ func (w *Worker) Pause() time.Duration { return w.pace.pause }
 // plan decides, once a turn's events are in, on the pause that follows it and on
 // whether requests go out before that.
 func (p *pace) plan(now time.Duration) {
+	p.keepTime(now)
+	if p.pause = p.wantedPause(now); p.pause < minBatchPause {
+		p.pause = 0
+	}
+	if p.gathering = p.pause > 0 && p.wantsMore(now); !p.gathering {
+		p.release(now)
+	}
+}
+
+func (p *pace) keepTime(now time.Duration) {
 	if now >= p.roundEnd {
-		if p.active = p.seen; now >= p.roundEnd+roundTime {
-			p.active = 0
+		if p.last = p.this; now >= p.roundEnd+roundTime {
+			p.last = roundCounts{}
 		}
-		p.round, p.seen, p.roundEnd = p.round+1, 0, now+roundTime
+		p.round, p.this, p.roundEnd = p.round+1, roundCounts{}, now+roundTime
 	}
 	if p.waiting-p.gathered >= busyClients {
 		p.busyUntil = now + roundTime
 	}
+}
 
-	p.pause = min(p.queueing, time.Duration(p.active)*pausePerClient, maxBatchPause)
-	if now >= p.busyUntil || p.served == 0 || p.served >= fullTurn || p.pause < minBatchPause {
-		p.pause = 0
+func (p *pace) wantedPause(now time.Duration) time.Duration {
+	if now >= p.busyUntil || p.served == 0 || p.served >= min(p.last.active*goodTurnPercent/100, fullTurn) {
+		return 0
 	}
+	return min(p.queueing, time.Duration(p.last.active)*pausePerClient, maxBatchPause)
+}
 
-	p.gathering = p.pause > 0 && p.gathered < min(p.active/2, maxGatherClients) &&
-		now < p.gatherStart+min(p.queueing*maxGatherFactor, maxGatherTime)
-	if !p.gathering {
-		p.release(now)
-	}
+func (p *pace) wantsMore(now time.Duration) bool {
+	goal, patience := min(p.last.active/2, maxGatherClients), p.queueing*maxGatherFactor
+	inReach := time.Duration(p.last.arrivals)*patience >= time.Duration(goal)*roundTime
+	return inReach && p.gathered < goal && now < p.gatherStart+min(patience, maxGatherTime)
 }
 
 func (p *pace) release(now time.Duration) {
@@ -157,9 +174,10 @@ func (c *Client) beginWaiting() {
 	p.waiting += p.weight
 	p.served += p.weight
 	p.gathered += p.weight
+	p.this.arrivals += p.weight
 	if c.round != p.round {
 		c.round = p.round
-		p.seen += p.weight
+		p.this.active += p.weight
 	}
 }
 

@@ -109,6 +109,43 @@ func TestAServerThatHasMovedFartherAwayIsNotBehind(t *testing.T) {
 	}
 }
 
+// In an open loop, requests come at their own pace however long they are kept.
+func TestRequestsAreGatheredOnlyIfEnoughComeInTheTimeThatServersAreBehind(t *testing.T) {
+	const clients, requests, interval = 50, 1000, 25 * time.Microsecond
+	const distance = 10 // in intervals, as is behind
+	for behind, wantGathering := range map[int]bool{6: false, 20: true} {
+		p := proxytest.Redis(t, "preconnect: true")
+		a := p.Server("a").Accept()
+		p.Server("b").Accept()
+		var conns []*proxytest.Conn
+		for range clients {
+			conns = append(conns, p.Client())
+		}
+		conns[0].Send(getA)
+		a.Expect(getA)
+		p.Advance(distance * interval)
+		a.Send(ok)
+
+		var written [requests]int
+		gathered := false
+		for i := range requests {
+			p.Advance(interval)
+			if due := i - distance - behind; due >= 0 && written[due] > 0 {
+				a.Send(strings.Repeat(ok, written[due]))
+			}
+			conns[i%clients].Send(getA)
+			written[i] = strings.Count(a.Take(), getA)
+			gathered = gathered || written[i] != 1
+		}
+		if pause := p.Pause(0); pause == 0 || gathered != wantGathering {
+			t.Errorf("%d intervals behind: a pause of %v, and gathering is %t; want a pause, and %t", behind, pause, gathered, wantGathering)
+		}
+		for _, c := range conns {
+			c.Take()
+		}
+	}
+}
+
 // gathering returns a crowd of which exactly one request is withheld.
 func gathering(t *testing.T) *crowd {
 	c := newCrowd(t, 40, 10*time.Microsecond)
@@ -124,6 +161,18 @@ func TestGatheredRequestsLeaveAfterAPauseThatBringsNothing(t *testing.T) {
 	c.a.ExpectNothing()
 	c.Advance(instant)
 	c.a.Expect(getA)
+}
+
+func TestATurnThatServesMostClientsIsFollowedByNoPause(t *testing.T) {
+	c := gathering(t)
+	c.a.Send(strings.Repeat(ok, 24))
+	for _, client := range c.clients[:24] {
+		client.Expect(ok)
+	}
+	c.a.Expect(getA)
+	if pause := c.Pause(0); pause != 0 {
+		t.Errorf("a pause of %v, want none", pause)
+	}
 }
 
 func TestALargeRequestIsNotWithheld(t *testing.T) {

@@ -46,7 +46,7 @@ type Client struct {
 	lingerUntil time.Duration
 
 	strand        uint16 // which of a server's shared backends it uses
-	round         uint16 // the last in which it counted in pace.seen
+	round         uint16 // the last in which it counted as active: see pace
 	postponed     postponement
 	held          bool // see HoldNext
 	lagging       bool // too far behind its pushes
