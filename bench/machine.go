@@ -39,6 +39,25 @@ func procField(path, name string) string {
 	return ""
 }
 
+// watchHost returns a function that reports whether, since now, a virtual
+// machine's host has kept the CPUs waiting for over 3% of the time.
+func watchHost() (disturbed func() bool) {
+	all, stolen := cpuTicks(testbed.ReadFile("/proc/stat"))
+	return func() bool {
+		allNow, stolenNow := cpuTicks(testbed.ReadFile("/proc/stat"))
+		return (stolenNow-stolen)*100 > (allNow-all)*3
+	}
+}
+
+// cpuTicks reads the first line of /proc/stat, whose eighth figure is stolen time.
+func cpuTicks(stat string) (all, stolen int) {
+	for _, field := range strings.Fields(stat)[1:9] {
+		stolen, _ = strconv.Atoi(field)
+		all += stolen
+	}
+	return all, stolen
+}
+
 // raiseOpenFiles lifts the soft limit for children too, which Go would start with the old one.
 func raiseOpenFiles(t testbed.T) {
 	var limit unix.Rlimit

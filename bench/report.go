@@ -70,7 +70,7 @@ func (out outcome) remarks(l *line) (remarks []string) {
 func speedMarkdown(outcomes []outcome) string {
 	text := tally(outcomes)
 	for _, out := range outcomes {
-		text += fmt.Sprintf("\n### %s\n\n%s", out.name, out.table().markdown())
+		text += fmt.Sprintf("\n### %s\n\n%s%s", out.name, out.table().markdown(), out.caveat())
 	}
 	return text
 }

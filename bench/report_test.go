@@ -58,7 +58,7 @@ func TestTargets(t *testing.T) {
 		{"SET", []*line{lineOf("", baseline, "uring", sample{10, 100})}, sample{9, 120}, "CPU -10.0% and throughput +20.0% against baseline"},
 	} {
 		ours := lineOf("nuthatch uring", candidate, "uring", c.ours)
-		out := outcome{rowNamed(c.row), append(slices.Clone(c.others), ours)}
+		out := outcome{row: rowNamed(c.row), lines: append(slices.Clone(c.others), ours)}
 		if got := strings.Join(out.remarks(ours), "; "); got != c.want {
 			t.Errorf("%s, %v:\n got %s\nwant %s", c.row, c.ours, got, c.want)
 		}
@@ -77,7 +77,7 @@ func TestWriteReplacesOnlyItsBlocks(t *testing.T) {
 	lines := func(ours float64) []*line {
 		return []*line{lineOf("nutcracker", peer, "", sample{16, 1}), lineOf("nuthatch uring", candidate, "uring", sample{ours, 1})}
 	}
-	testbed.Check(t, publishSpeed("", []outcome{{rowNamed(unpipelinedRow), lines(8)}, {rowNamed(pipelinedRow), lines(4)}}))
+	testbed.Check(t, publishSpeed("", []outcome{{row: rowNamed(unpipelinedRow), lines: lines(8)}, {row: rowNamed(pipelinedRow), lines: lines(4)}}))
 	for path, parts := range map[string][]string{
 		readmePath: {"before <!--", "| nuthatch uring | 8.00 µs (2.00× less) | 4.00 µs (4.00× less) |", "--> after"},
 		manualPath: {"Targets met: 3 of 4", "- GET pipeline 16, uring: 4.00× less", "### GET pipeline 16"},

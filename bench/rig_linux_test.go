@@ -23,6 +23,12 @@ func TestRunYieldsEveryFigure(t *testing.T) {
 	}
 }
 
+func TestStolenTimeIsRead(t *testing.T) {
+	if all, stolen := cpuTicks("cpu  100 1 20 300 4 0 5 70 9 9\ncpu0 1 1 1 1 1 1 1 1 1 1\n"); all != 500 || stolen != 70 {
+		t.Errorf("got %d ticks of which %d stolen, want 500 and 70", all, stolen)
+	}
+}
+
 func TestRunRejectsProxyThatSkipsTheServers(t *testing.T) {
 	cache := func(t testbed.T, s site) *testbed.Process {
 		return testbed.StartRedis(t, testbed.ServerOptions{Addr: s.listen}).Process

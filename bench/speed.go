@@ -9,10 +9,14 @@ import (
 	"nuthatch/internal/testbed"
 )
 
+// calmPatience is for how long a row repeats the rounds that the host disturbs.
+const calmPatience = 2 * time.Minute
+
 // An outcome is a measured row.
 type outcome struct {
 	row
-	lines []*line
+	lines     []*line
+	disturbed int // rounds that were kept although the host disturbed them
 }
 
 // A line is a contender's runs. The first failure ends them, but not the row.
@@ -51,7 +55,7 @@ func measureSpeed(t testbed.T, o options) []outcome {
 			pinSelf(t, cpus.load)
 			out.measure(t, o, cpus, servers)
 		})
-		fmt.Printf("\n%s\n%s", r.name, out.table().text())
+		fmt.Printf("\n%s\n%s%s", r.name, out.table().text(), out.caveat())
 		if err = errors.Join(err, out.failures()); err != nil {
 			fmt.Println(err)
 			t.Errorf("%s: %v", r.name, err)
@@ -64,7 +68,7 @@ func measureSpeed(t testbed.T, o options) []outcome {
 
 // measure interleaves the runs, and starts each round with another contender,
 // so that a machine whose speed drifts favours none.
-func (out outcome) measure(t testbed.T, o options, cpus cpuPlan, servers *yard) {
+func (out *outcome) measure(t testbed.T, o options, cpus cpuPlan, servers *yard) {
 	if out.lines[0].setup.shards > baseSetup.shards {
 		servers = newYard(t) // so many would disturb later rows, even idle
 	}
@@ -73,12 +77,20 @@ func (out outcome) measure(t testbed.T, o options, cpus cpuPlan, servers *yard) 
 	for i, l := range out.lines {
 		l.attempt(func(step testbed.T) { rigs[i] = newRig(keptBy{step, t}, out.row, l.contender, cpus, servers, o.rate) })
 	}
-	for round := range runs {
-		for turn := range rigs {
-			i := (round + turn) % len(rigs)
-			l := out.lines[i]
-			l.attempt(func(t testbed.T) { l.samples = append(l.samples, rigs[i].run(t, length, nil)) })
+	giveUpAt := time.Now().Add(calmPatience)
+	for round := 0; round < runs; {
+		disturbed := watchHost()
+		samples := out.runRound(rigs, round, length)
+		if disturbed() {
+			if time.Now().Before(giveUpAt) {
+				continue
+			}
+			out.disturbed++
 		}
+		for i, l := range out.lines {
+			l.samples = append(l.samples, samples[i])
+		}
+		round++
 	}
 	for i, l := range out.lines {
 		if o.perfDir != "" && l.engine != "" && l.measured() {
@@ -87,6 +99,23 @@ func (out outcome) measure(t testbed.T, o options, cpus cpuPlan, servers *yard) 
 			}
 		}
 	}
+}
+
+func (out outcome) runRound(rigs []*rig, round int, length time.Duration) []sample {
+	samples := make([]sample, len(rigs))
+	for turn := range rigs {
+		i := (round + turn) % len(rigs)
+		out.lines[i].attempt(func(t testbed.T) { samples[i] = rigs[i].run(t, length, nil) })
+	}
+	return samples
+}
+
+// caveat is empty, or a line to follow the table.
+func (out outcome) caveat() string {
+	if out.disturbed == 0 {
+		return ""
+	}
+	return fmt.Sprintf("\nThe virtual machine's host took its CPUs away during %d of these rounds.\n", out.disturbed)
 }
 
 func (out outcome) failures() error {
