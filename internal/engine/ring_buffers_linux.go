@@ -10,11 +10,14 @@ import (
 )
 
 const (
-	ringBufferBytes = 16 << 10
+	// Large values cost less in large buffers. Small requests touch only the first
+	// page of one, and need many.
+	minRingBufferBytes = 16 << 10
+	maxRingBufferBytes = 64 << 10
 
-	// The odd cache line keeps the buffers' first bytes, the only ones that small
-	// requests touch, from all competing for one set of the CPU's cache.
-	ringBufferStride = ringBufferBytes + 64
+	// The odd cache line keeps the buffers' first bytes from all competing for one
+	// set of the CPU's cache.
+	ringBufferGap = 64
 
 	minRingBuffers = 16
 	maxRingBuffers = 128
@@ -41,19 +44,22 @@ type ringBuffers struct {
 	mapping []byte
 	entries []bufferEntry
 	data    []byte
+	size    int // of each buffer
 	tail    uint16
 }
 
 // newRingBuffers provides r with buffers of up to about totalBytes.
 func newRingBuffers(r *ring, totalBytes int) (*ringBuffers, error) {
-	count := min(max(totalBytes/ringBufferBytes, minRingBuffers), maxRingBuffers)
+	size := min(max(totalBytes/maxRingBuffers, minRingBufferBytes), maxRingBufferBytes) &^ (minRingBufferBytes - 1)
+	count := min(max(totalBytes/size, minRingBuffers), maxRingBuffers)
 	count = 1 << (bits.Len(uint(count)) - 1)
 	entryBytes := max(count*int(unsafe.Sizeof(bufferEntry{})), os.Getpagesize())
-	mapping, err := unix.Mmap(-1, 0, entryBytes+count*ringBufferStride, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS)
+	mapping, err := unix.Mmap(-1, 0, entryBytes+count*(size+ringBufferGap), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS)
 	if err != nil {
 		return nil, os.NewSyscallError("mmap", err)
 	}
-	b := &ringBuffers{mapping: mapping, entries: unsafe.Slice(at[bufferEntry](mapping, 0), count), data: mapping[entryBytes:]}
+	_ = unix.Madvise(mapping, unix.MADV_NOHUGEPAGE) // untouched pages are to stay free; some kernels have no huge ones
+	b := &ringBuffers{mapping: mapping, size: size, entries: unsafe.Slice(at[bufferEntry](mapping, 0), count), data: mapping[entryBytes:]}
 	for id := range count {
 		b.giveBack(uint16(id))
 	}
@@ -72,13 +78,13 @@ func (b *ringBuffers) close() { _ = unix.Munmap(b.mapping) }
 
 // filled borrows the first n bytes of a buffer until it is given back.
 func (b *ringBuffers) filled(id uint16, n int) []byte {
-	start := int(id) * ringBufferStride
+	start := int(id) * (b.size + ringBufferGap)
 	return b.data[start : start+n : start+n]
 }
 
 func (b *ringBuffers) giveBack(id uint16) {
 	e := &b.entries[int(b.tail)&(len(b.entries)-1)]
-	e.addr, e.len, e.id = addressOf(&b.data[int(id)*ringBufferStride]), ringBufferBytes, id
+	e.addr, e.len, e.id = addressOf(&b.filled(id, 1)[0]), uint32(b.size), id
 	b.tail++
 }
 
