@@ -13,7 +13,7 @@ import (
 
 const (
 	// epollReadBytes is the most that one socket is read in a turn, unless that is
-	// into the Room of a large request.
+	// into the Room of a large value.
 	epollReadBytes = 64 << 10
 	epollEvents    = 512
 

@@ -17,6 +17,14 @@ type BinaryReplyScanner struct {
 // Offset is how much of the current packet earlier calls of Scan have consumed.
 func (s *BinaryReplyScanner) Offset() int { return s.offset }
 
+// Missing is the number of bytes to come of a packet whose header has arrived.
+func (s *BinaryReplyScanner) Missing() int {
+	if s.offset < HeaderBytes {
+		return 0
+	}
+	return HeaderBytes + s.header.bodyBytes() - s.offset
+}
+
 // Result is the status of the reply that Scan has just found the end of.
 func (s *BinaryReplyScanner) Result() Result { return s.header.status() }
 

@@ -53,6 +53,9 @@ type ReplyScanner struct {
 	line [maxReplyLine]byte
 }
 
+// Missing is the number of bytes to come of the value being read.
+func (s *ReplyScanner) Missing() int { return s.left }
+
 // Scan borrows data and consumes n bytes of the reply to op: all of data, unless
 // done reports that the reply ends at n. An error line answers any op, and ends
 // a retrieval. After err the connection is out of step and must be closed.

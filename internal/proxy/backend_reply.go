@@ -126,7 +126,9 @@ func (b *Backend) collect(piece []byte) *Request {
 		return r
 	}
 	if r.reply.Len()+len(piece) <= w.limits.ReplyBytes {
-		r.AppendReply(piece)
+		if r.AppendReply(piece); r.skip == 0 && !r.erred && w.budget.Used() < w.budget.Limit()/2 {
+			w.makeRoom(&r.reply, w.replies, b.link)
+		}
 		return r
 	}
 

@@ -30,7 +30,9 @@ func (c *Client) serve(data []byte) int {
 		case frame == Partial:
 			c.partial.Append(w.requests, piece)
 			c.gated = w.mustGate(c)
-			c.makeRoom()
+			if !w.memory.congested {
+				w.makeRoom(&c.partial, w.requests, c.session)
+			}
 		case frame == Dropped:
 			c.partial.Release(w.requests)
 			w.uploaded(c)

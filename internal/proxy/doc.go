@@ -21,6 +21,7 @@
 //   - several servers for one request: split.go, scatter.go
 //   - a failure: backend_deadline.go, backend_lost.go, and with kept.go, resend.go
 //   - a connection of one's own: exclusive.go, backend_owned.go, push.go
+//   - large values: room.go
 //   - too much at once: limits.go, memory.go, upload.go, batch.go
 //   - a new table or process: reload.go, handover.go
 //   - keeping count: counts.go, observe.go

@@ -98,6 +98,8 @@ type Link interface {
 	// request is waiting. An error means that the connection has lost its framing.
 	// It may overwrite the bytes that it consumes.
 	Scan(data []byte, expect Expect) (n int, piece Piece, err error)
+	// Missing is how many more bytes the unfinished reply has announced.
+	Missing() int
 }
 
 // A Refusal is an error from Link.Greeted that says nothing about the server's

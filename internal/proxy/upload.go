@@ -12,11 +12,6 @@ const (
 
 	// uploadPollTime is how often a worker with waiting clients asks for the turn.
 	uploadPollTime = 2 * time.Millisecond
-
-	// The sizes of request for which makeRoom acts. One with many large values
-	// is copied for each, so the upper bound also keeps that linear.
-	minRoomBytes = 64 << 10
-	maxRoomBytes = 2 << 20
 )
 
 // An uploadGate lets large requests in one at a time while requests are
@@ -46,35 +41,6 @@ func (w *Worker) mustGate(c *Client) bool {
 	limit := w.budget.Limit()
 	modest := int64(c.partial.Len()+c.session.Missing()) <= limit/256
 	return !modest || w.budget.UsedBy(buffer.Requests) > limit/2
-}
-
-// makeRoom gives a large request one piece of memory for all that it has announced,
-// which spares copying it when it is whole. That takes a sixteenth of it to have
-// arrived, and memory to spare: a declared length alone reserves nothing.
-func (c *Client) makeRoom() {
-	w, have := c.conn.worker, c.partial.Len()
-	if have < minRoomBytes/2 || w.memory.congested {
-		return
-	}
-	if missing := c.session.Missing(); missing >= minRoomBytes && missing <= 15*have && have+missing <= maxRoomBytes &&
-		int64(have+missing) <= w.budget.Limit()/256 && len(c.partial.Room()) < missing {
-		c.partial.Reserve(w.requests, missing)
-	}
-}
-
-// Room returns where the next input is going to be kept, if that is known and
-// large. An engine that reads synchronously may read straight into it, and then
-// passes the part it filled to Received.
-func (c *Conn) Room() []byte {
-	client := c.client
-	if client == nil || client.partial.Len() == 0 || client.stash.Len() > 0 || client.mustWait() || client.inputEnded {
-		return nil
-	}
-	room := client.partial.Room()
-	if room = room[:min(len(room), client.session.Missing())]; len(room) >= minRoomBytes {
-		return room
-	}
-	return nil
 }
 
 // uploaded notes that c has no unfinished request.

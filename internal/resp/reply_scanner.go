@@ -70,6 +70,14 @@ func (s *ReplyScanner) Scan(data []byte) (n int, done bool, err error) {
 	return n, false, nil
 }
 
+// Missing is the number of bytes to come of the string being read.
+func (s *ReplyScanner) Missing() int {
+	if s.phase != inBulk {
+		return 0
+	}
+	return int(min(s.left, MaxBulkBytes))
+}
+
 // step consumes as much of data as belongs to the current phase. For an
 // aggregate, the value that ends is its header.
 func (s *ReplyScanner) step(data []byte) (n int, ended bool, err error) {

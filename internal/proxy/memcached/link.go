@@ -69,6 +69,8 @@ func (l *textLink) Scan(data []byte, expect proxy.Expect) (n int, piece proxy.Pi
 	return n, lastPiece(l.pool, outcome), nil
 }
 
+func (l *textLink) Missing() int { return l.scanner.Missing() }
+
 // A binaryLink is one connection to a server, for binary requests. What it
 // expects of a reply is the opcode that was sent, and the tag is the opaque. A
 // guarded request's notes are the client's memcache.Echo, which the link writes
@@ -100,3 +102,5 @@ func (l *binaryLink) Scan(data []byte, expect proxy.Expect) (n int, piece proxy.
 	}
 	return n, piece, nil
 }
+
+func (l *binaryLink) Missing() int { return l.scanner.Missing() }

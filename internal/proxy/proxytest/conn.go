@@ -15,6 +15,8 @@ const unlimited = math.MaxInt
 type Conn struct {
 	// Addr is the address that the proxy dialed; a client has none.
 	Addr string
+	// ReadInPlace counts the bytes that were read straight into proxy.Conn.Room.
+	ReadInPlace int
 
 	t      testbed.T
 	worker *worker
@@ -164,6 +166,11 @@ func (c *Conn) deliver() {
 	switch {
 	case c.failure != nil:
 		core.Failed(c.core, c.failure)
+	case c.sent.Len() > 0 && c.core.Room() != nil && !c.core.Trickle():
+		room := c.core.Room()
+		n, _ := c.sent.Read(room)
+		c.ReadInPlace += n
+		core.Received(c.core, room[:n])
 	case c.sent.Len() > 0:
 		size := readBytes
 		if c.core.Trickle() {

@@ -197,3 +197,5 @@ func (l *link) Scan(data []byte, expect proxy.Expect) (n int, piece proxy.Piece,
 	}
 	return n, l.piece, err
 }
+
+func (l *link) Missing() int { return l.scanner.Missing() }
