@@ -23,6 +23,14 @@ type Queue struct {
 // Len is the number of bytes in q.
 func (q *Queue) Len() int { return q.size }
 
+// Held is Len and the discarded bytes that are freed only with the first chunk.
+func (q *Queue) Held() int {
+	if q.head == nil {
+		return 0
+	}
+	return q.head.start + q.size
+}
+
 // Append copies data to the end of q.
 func (q *Queue) Append(p *Pool, data []byte) { q.AppendRoomy(p, data, 0) }
 

@@ -92,7 +92,7 @@ func (c *Conn) touch() {
 // it leaves the budget now: otherwise one shortage would close several clients.
 func (c *Conn) close() {
 	c.closing, c.reading, c.writing, c.lending = true, false, false, false
-	c.outputPool().Charge(-c.out.Len())
+	c.outputPool().Charge(-c.out.Held())
 	c.touch()
 }
 

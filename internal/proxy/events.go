@@ -98,7 +98,7 @@ func (w *Worker) Review(c *Conn) { c.touch() }
 // Closed reports that the engine is done with a Conn that is Closing.
 func (w *Worker) Closed(c *Conn) {
 	c.closed = true
-	c.outputPool().Charge(c.out.Len())
+	c.outputPool().Charge(c.out.Held())
 	c.out.Release(c.outputPool())
 }
 

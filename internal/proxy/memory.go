@@ -87,7 +87,7 @@ func (c *Client) input() int { return c.partial.Len() + len(c.partial.Room()) + 
 
 func (w *Worker) eachHolder(visit func(holder)) {
 	for _, c := range w.clients {
-		if bytes := c.input() + c.memo.Len() + c.chargedBytes + c.heldBytes + c.conn.out.Len(); bytes > 0 {
+		if bytes := c.input() + c.memo.Len() + c.chargedBytes + c.heldBytes + c.replyRoom() + c.conn.out.Held(); bytes > 0 {
 			visit(holder{client: c, bytes: bytes})
 		}
 	}
@@ -95,7 +95,7 @@ func (w *Worker) eachHolder(visit func(holder)) {
 	// hold more than any window allows.
 	for _, b := range w.backends {
 		if b.conn != nil && (b.oldest() != nil || b.pending.Len() > 0) {
-			bytes := b.pending.Len() + b.conn.out.Len() + (b.unsent.count+b.sent.count)*requestBytes
+			bytes := b.pending.Len() + b.conn.out.Held() + (b.unsent.count+b.sent.count)*requestBytes
 			visit(holder{backend: b, bytes: bytes})
 		}
 	}
@@ -145,7 +145,7 @@ func (c *Client) shed(bytes int) {
 		reason = "max_memory: its transaction or subscriptions are the largest"
 	case input > bytes/2:
 		reason = "max_memory: its unfinished requests are the largest"
-	case c.heldBytes > bytes/2:
+	case c.heldBytes+c.replyRoom() > bytes/2:
 		reason = "max_memory: its unfinished replies are the largest"
 	}
 	c.pool.log.Warn("closing client", "client", c.peer.String(), "reason", reason,

@@ -343,3 +343,30 @@ func TestAnUploadThatStopsLosesItsTurn(t *testing.T) {
 		})
 	}
 }
+
+// With 32 MiB, a reply of 120 KiB gets one piece of memory.
+func TestAClientHoldsAllOfItsReplysRoom(t *testing.T) {
+	reply := bulk(value(120 * kib))
+	for name, hold := range map[string]func(hog, b *proxytest.Conn){
+		"unfilled": func(_, b *proxytest.Conn) { b.Send(reply[:33*kib]) },
+		"nearly written": func(hog, b *proxytest.Conn) {
+			b.Send(reply[:33*kib])
+			b.Send(reply[33*kib:])
+			hog.Allow(119 * kib)
+			hog.Take()
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			p := proxytest.New(t, proxytest.TwoServers("redis: true", "preconnect: true"), proxytest.Options{MaxMemory: 32 * mib})
+			hog, a, b := p.Client(), p.Server("a").Accept(), p.Server("b").Accept()
+			hog.Stall()
+			hog.Send(getB)
+			b.Expect(getB)
+			hold(hog, b)
+			for !strings.Contains(p.Log(), "closing client") {
+				hoard(t, p.Client(), a, 60*kib)
+			}
+			hog.ExpectClosed()
+		})
+	}
+}

@@ -23,6 +23,19 @@ func (w *Worker) makeRoom(start *buffer.Queue, pool *buffer.Pool, of announcer) 
 	}
 }
 
+// replyRoom is the memory that waits for the rest of c's unfinished replies.
+func (c *Client) replyRoom() (bytes int) {
+	if c.heldBytes < minRoomBytes/2 {
+		return 0
+	}
+	for _, b := range c.conn.worker.backends {
+		if r := b.sent.first; r != nil && r.client == c {
+			bytes += len(r.reply.Room())
+		}
+	}
+	return bytes
+}
+
 // Room returns where the next input is going to be kept, if that is known and
 // large. An engine that reads synchronously may read straight into it, and then
 // passes the part it filled to Received.

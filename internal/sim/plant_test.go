@@ -53,7 +53,7 @@ var bugs = []bug{
 	{"a key goes to the wrong server", "proxy/scatter.go",
 		"len(s.Groups) > 0 && !c.Sharded()", "len(s.Groups) > 2"},
 	{"output is freed under the kernel", "proxy/conn.go",
-		"c.outputPool().Charge(-c.out.Len())", "c.out.Release(c.outputPool())"},
+		"c.outputPool().Charge(-c.out.Held())", "c.out.Release(c.outputPool())"},
 	{"a half-close drops replies", "proxy/client_end.go",
 		"return c.owed == 0 && c.conn.out.Len() == 0", "return c.conn.out.Len() == 0"},
 	{"new input overtakes the stash", "proxy/client_serve.go",
