@@ -2,8 +2,7 @@ package proxy
 
 import "nuthatch/internal/buffer"
 
-// The sizes of request or reply for which makeRoom acts. One with many large
-// values is copied for each, so the upper bound also keeps that linear.
+// The sizes of request or reply for which makeRoom acts.
 const (
 	minRoomBytes = 64 << 10
 	maxRoomBytes = 2 << 20
@@ -14,10 +13,11 @@ type announcer interface{ Missing() int }
 
 // makeRoom gives the start of a large request or reply one piece of memory for all
 // that it has announced, which spares a copy. That takes a sixteenth of it to have
-// arrived: a declared length alone reserves nothing.
+// arrived: a declared length alone reserves nothing. What has arrived is moved, so
+// it must be the smaller part, or one with many values would be moved for each.
 func (w *Worker) makeRoom(start *buffer.Queue, pool *buffer.Pool, of announcer) {
 	have, missing := start.Len(), of.Missing()
-	if have >= minRoomBytes/2 && missing >= minRoomBytes && missing <= 15*have && have+missing <= maxRoomBytes &&
+	if have >= minRoomBytes/2 && missing >= max(minRoomBytes, have) && missing <= 15*have && have+missing <= maxRoomBytes &&
 		int64(have+missing) <= w.budget.Limit()/256 && len(start.Room()) < missing {
 		start.Reserve(pool, missing)
 	}
