@@ -51,6 +51,7 @@ type Map struct {
 	// leaves it as it is.
 	modulus uint32
 	slots   *[Slots]int32 // set in a Map from NewSlots, which has no ring
+	blocks  *[Slots / blockSlots]int32
 }
 
 // New builds the Map for nodes, which may come in any order. It borrows nodes

@@ -1,5 +1,7 @@
 package placement
 
+import "slices"
+
 // Slots is the number of hash slots in a Redis Cluster.
 const Slots = 16384
 
@@ -28,6 +30,13 @@ var xmodemAhead = func() (tables [4][256]uint16) {
 	return tables
 }()
 
+// Slots come in long runs. A table of the blocks that have one owner stays in the
+// CPU's cache, where that of all slots does not.
+const (
+	blockSlots = 64
+	mixedBlock = -2
+)
+
 // NewSlots builds the Map of a Redis Cluster. It takes owners, which gives the
 // node of each slot, or -1. The nodes that own a slot are the live ones.
 func NewSlots(owners *[Slots]int32) *Map {
@@ -41,6 +50,13 @@ func NewSlots(owners *[Slots]int32) *Map {
 		}
 		previous = owner
 	}
+	m.blocks = new([Slots / blockSlots]int32)
+	for i := range m.blocks {
+		block := owners[i*blockSlots:][:blockSlots]
+		if m.blocks[i] = block[0]; slices.Min(block) != slices.Max(block) {
+			m.blocks[i] = mixedBlock
+		}
+	}
 	return m
 }
 
@@ -49,6 +65,9 @@ func NewSlots(owners *[Slots]int32) *Map {
 func (m *Map) Owner(slot int) int {
 	if m.slots == nil || uint(slot) >= Slots {
 		return -1
+	}
+	if owner := m.blocks[slot/blockSlots]; owner != mixedBlock {
+		return int(owner)
 	}
 	return int(m.slots[slot])
 }

@@ -10,13 +10,19 @@ import (
 // kept is the part of a request that can be sent again.
 type kept struct {
 	// A short request is in short, which spares it a chunk. A longer one is in bytes.
-	bytes    buffer.Queue
-	until    time.Duration
-	skip     int32
-	shortLen uint8
-	troubled bool // resending is in use, and must be cleared for the next request
-	short    [90]byte
+	bytes buffer.Queue
+	until time.Duration
+	skip  int32
+	short [92]byte
 	resending
+}
+
+// keptUse says what of kept is in use. It is in the Request, so that an ordinary
+// one only writes to kept, and never waits for that to come into the CPU's cache.
+type keptUse struct {
+	shortLen uint8
+	long     bool // bytes is
+	troubled bool // resending is
 }
 
 // resending is the part of kept that few requests come to use.
@@ -44,13 +50,13 @@ func (r *Request) keep() {
 }
 
 func (w *Worker) releaseKept(r *Request) {
-	r.kept.bytes.Release(w.requests)
-	if r.kept.shortLen = 0; r.kept.troubled {
+	if r.keptUse.long || r.keptUse.troubled {
+		r.kept.bytes.Release(w.requests)
 		*r.kept = kept{}
 	}
 	w.requests.Charge(-keptBytes)
 	w.spareKept.Put(r.kept)
-	r.kept = nil
+	r.kept, r.keptUse = nil, keptUse{}
 }
 
 // Kept borrows the request's bytes, or returns nil if it was not sent with Keep.
@@ -58,19 +64,21 @@ func (r *Request) Kept() []byte {
 	if r.kept == nil {
 		return nil
 	}
-	if r.kept.bytes.Len() == 0 {
-		return r.kept.short[:r.kept.shortLen]
+	if !r.keptUse.long {
+		return r.kept.short[:r.keptUse.shortLen]
 	}
 	return r.kept.bytes.Flatten(r.client.conn.worker.requests)
 }
 
-// add copies the next bytes of the request.
-func (k *kept) add(p *buffer.Pool, data []byte) {
-	if k.bytes.Len() == 0 && int(k.shortLen)+len(data) <= len(k.short) {
-		k.shortLen += uint8(copy(k.short[k.shortLen:], data))
+// keepBytes copies the next bytes of the request.
+func (r *Request) keepBytes(data []byte) {
+	k, use := r.kept, &r.keptUse
+	if !use.long && int(use.shortLen)+len(data) <= len(k.short) {
+		use.shortLen += uint8(copy(k.short[use.shortLen:], data))
 		return
 	}
-	k.bytes.Append(p, k.short[:k.shortLen])
-	k.bytes.Append(p, data)
-	k.shortLen = 0
+	requests := r.client.conn.worker.requests
+	k.bytes.Append(requests, k.short[:use.shortLen])
+	k.bytes.Append(requests, data)
+	use.shortLen, use.long = 0, true
 }

@@ -48,6 +48,7 @@ type requestState struct {
 	manner   Manner
 	outcome
 	shortLen uint8
+	keptUse  keptUse
 
 	done      bool
 	erred     bool // the reply is an error among those skipped
@@ -117,7 +118,7 @@ func (c *Client) begin() *Request {
 // Append copies the next bytes of the request to its backend.
 func (r *Request) Append(data []byte) {
 	if r.kept != nil {
-		r.kept.add(r.client.conn.worker.requests, data)
+		r.keepBytes(data)
 	}
 	r.write(data)
 }

@@ -75,7 +75,7 @@ func (r *Request) refused() {
 
 // retry parks r, unless it has been turned away too often or for too long.
 func (r *Request) retry(plan Plan) {
-	r.kept.troubled = true
+	r.keptUse.troubled = true
 	if r.kept.refusals++; r.kept.refusals > maxRefusals || !r.park(plan) {
 		r.giveUp()
 	}
@@ -133,7 +133,7 @@ func (r *Request) park(plan Plan) bool {
 	if plan.Pause {
 		c.resendAt = max(c.resendAt, now+min(time.Millisecond<<min(k.parkings, 8), maxPause))
 	}
-	k.plan, k.parked, k.troubled = plan, true, true
+	k.plan, k.parked, r.keptUse.troubled = plan, true, true
 	k.epoch = c.pool.table.Epoch
 	k.parkings++
 	c.parked++
