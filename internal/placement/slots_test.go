@@ -33,6 +33,21 @@ func TestSlotMap(t *testing.T) {
 	}
 }
 
+func TestEverySlotHasItsOwnerWhereverTheRunsEnd(t *testing.T) {
+	for _, run := range []int{1, 63, 64, 65, 5461, Slots} {
+		owners := new([Slots]int32)
+		for slot := range owners {
+			owners[slot] = int32(slot/run%4 - 1)
+		}
+		m := NewSlots(new(*owners))
+		for slot, want := range owners {
+			if got := m.Owner(slot); got != int(want) {
+				t.Fatalf("runs of %d: slot %d is on %d, want %d", run, slot, got, want)
+			}
+		}
+	}
+}
+
 func TestPinnedKeysGoWhereTheirPrefixWould(t *testing.T) {
 	const long = "a prefix that is too long for a conversion on the stack:"
 	nodes := equalNodes(50)
