@@ -14,7 +14,7 @@ import (
 
 // A Command describes a process to start.
 type Command struct {
-	Program string // a path, or a name to find on PATH or in /usr/sbin
+	Program string // a path, or a name for Find
 	Args    []string
 	Env     []string // NAME=value, over this process's environment
 	Wrapper Wrapper
@@ -36,20 +36,6 @@ type Process struct {
 	dir    string // holds the files "stdout" and "stderr"
 	cmd    *exec.Cmd
 	exited chan struct{}
-}
-
-// Find returns the path of an installed program. A missing one is a failure,
-// since a test that skips proves nothing.
-func Find(t T, program string) string {
-	t.Helper()
-	path, err := exec.LookPath(program)
-	if err != nil {
-		path, err = exec.LookPath(filepath.Join("/usr/sbin", program))
-	}
-	if err != nil {
-		t.Fatalf("%s not found: `make test` installs the servers that the tests need", program)
-	}
-	return path
 }
 
 // Start starts c in a scratch directory. It is killed when t ends.

@@ -100,6 +100,8 @@ func (s *Server) start(t T) {
 	s.Await("a first reply", s.serves)
 }
 
+// serves reports whether the server answers and has loaded its data. Redis tells
+// only an authenticated client that it is still loading.
 func (s *Server) serves() bool {
 	conn, err := s.Addr.Dial()
 	if err != nil {
@@ -107,13 +109,22 @@ func (s *Server) serves() bool {
 	}
 	conn = s.tls.secure(conn)
 	defer conn.Close()
-	_ = conn.SetDeadline(time.Now().Add(time.Second))
-	if _, err := io.WriteString(conn, s.ping); err != nil {
-		return false
+	_ = conn.SetDeadline(time.Now().Add(Patience))
+	ask := func(request string) (string, error) {
+		if _, err := io.WriteString(conn, request); err != nil {
+			return "", err
+		}
+		reply := make([]byte, 512) // one small write, which loopback keeps whole
+		n, err := conn.Read(reply)
+		return string(reply[:n]), err
 	}
-	reply := make([]byte, 512) // one small write, which loopback keeps whole
-	_, err = conn.Read(reply)
-	return err == nil && !strings.HasPrefix(string(reply), "-LOADING")
+	if s.password != "" {
+		if _, err := ask(Request("AUTH", s.password)); err != nil {
+			return false
+		}
+	}
+	reply, err := ask(s.ping)
+	return err == nil && !strings.HasPrefix(reply, "-LOADING")
 }
 
 // Dial connects straight to the server, and authenticates if it has a password.

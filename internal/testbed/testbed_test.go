@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"errors"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 )
@@ -37,6 +38,19 @@ func TestDurableRedisSurvivesPauseAndKill(t *testing.T) {
 			t.Errorf("%v counts %d GETs, want 1", addr, calls)
 		}
 	}
+}
+
+func TestRestartWaitsUntilTheDataIsLoaded(t *testing.T) {
+	// The server loads a key each millisecond, and answers its clients in between.
+	slowly := []string{"--key-load-delay", "1000", "--loading-process-events-interval-bytes", "1024", "--rdbcompression", "no"}
+	s := StartRedis(t, ServerOptions{Password: "secret", Args: slowly})
+	c, value := s.Dial(), strings.Repeat("v", 1024)
+	for i := range 200 {
+		c.Want(OK, "SET", strconv.Itoa(i), value)
+	}
+	c.Want(OK, "SAVE")
+	s.Restart()
+	s.Dial().Want(Int(200), "DBSIZE")
 }
 
 func TestMemcachedRepliesAreReadWhole(t *testing.T) {
