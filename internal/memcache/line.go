@@ -32,7 +32,6 @@ const (
 	replyTooManyKeys = "CLIENT_ERROR too many keys in one request\r\n"
 	replyLongLine    = "CLIENT_ERROR line too long\r\n"
 	replyLongGat     = "CLIENT_ERROR line too long: gat and gats take at most 2048 bytes\r\n"
-	replyHTTP        = "CLIENT_ERROR this port speaks the memcached protocols, not HTTP\r\n"
 )
 
 // parseLine fills r from a command line that ends in LF. The order of the checks
@@ -54,6 +53,7 @@ func (r *Request) parseLine(line []byte, maxKeys int) {
 	switch r.Op {
 	case OpNone:
 		r.Error = r.parseUnsupported(name, &args)
+		r.HTTP = endsAsHTTP(lineText(line))
 	case OpSet, OpAdd, OpReplace, OpAppend, OpPrepend:
 		r.Error = r.parseStorage(&args, 4)
 	case OpCas:
@@ -244,11 +244,14 @@ func (r *Request) parseUnsupported(name []byte, args *words) string {
 	if string(name) == "cache_memlimit" {
 		r.NoReply = args.count <= 2 && args.endInNoReply()
 	}
-	// As in memcached, a web page must not be able to run commands through a request's body.
-	if len(name) > 1 && name[0]-'A' < 26 && args.count == 2 && bytes.HasPrefix(args.at[1], []byte("HTTP/")) {
-		return replyHTTP
-	}
 	return replyError
+}
+
+// endsAsHTTP is memcached's test for the first line of an HTTP request, which it
+// applies to any line that is no command: the last word is a protocol version.
+func endsAsHTTP(text []byte) bool {
+	text = bytes.TrimRight(text, " ")
+	return bytes.HasPrefix(text[bytes.LastIndexByte(text, ' ')+1:], []byte("HTTP/"))
 }
 
 // setData takes the bytes after a storage command's line.

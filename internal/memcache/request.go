@@ -6,6 +6,7 @@ import "strconv"
 type Request struct {
 	Op      Op
 	NoReply bool   // the client wants no reply, not even an error
+	HTTP    bool   // the line begins an HTTP request, whose body must not run as commands
 	Error   string // if not empty: the reply, with its CRLF, and nothing is forwarded
 
 	Key      []byte // the first key; nil if the command has none

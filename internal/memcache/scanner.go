@@ -47,7 +47,7 @@ const (
 	Skipped               // drop the bytes, and those kept
 	Whole                 // the bytes kept and these are one request: call Parse
 	Refused               // as Skipped, and reply with Request.Error unless Request.NoReply
-	Broken                // framing is lost: reply with Request.Error, then close
+	Broken                // framing is lost: reply with Request.Error unless Request.HTTP, then close
 )
 
 type scanState uint8
@@ -178,12 +178,13 @@ func (s *RequestScanner) afterLine(data []byte, n, kept int, limits *Limits, req
 			req.StaleKey = req.Key
 		}
 	}
-	switch req.Error {
-	case "":
+	switch {
+	case req.Error == "":
 		req.source = &data[0]
 		return n, Whole
-	case replyHTTP:
-		return n, s.fail(req, replyHTTP)
+	case req.HTTP:
+		*s, *req = RequestScanner{state: broken}, Request{HTTP: true}
+		return n, Broken
 	}
 	if req.blockBytes > 0 {
 		s.state, s.left = skippingBlock, req.blockBytes

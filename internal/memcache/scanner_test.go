@@ -165,7 +165,12 @@ var requestCases = []struct{ name, stream, want string }{
 	{"two k that the server would not see", "mg YSBi b k v kx\r\nmg YQ== b k k\r\n", "<" + replyDuplicateFlag + ">mg YQ== b k k\r\n"},
 	{"a key that would split the reply", "mg YQpi b s k v\r\nme YQpi b\r\n", ">mg YQpi b s v\r\n<" + replyUnprintableKey},
 	{"me", "me a q\r\nme YQ== b x\r\nme\r\n", ">me a\r\n>me YQ== b\r\n<" + replyBadFormat},
-	{"HTTP", "POST / HTTP/1.1\r\n\r\ndelete a\r\n", "<" + replyHTTP + "!"},
+	{"HTTP", "get a\r\nPOST / HTTP/1.1\r\n\r\ndelete a\r\n", ">get a\r\n<!"},
+	{"HTTP with spaces in its path", "POST /" + strings.Repeat(" a", 200) + " HTTP/1.1 \n\ndelete a\r\n", "<!"},
+	{"HTTP with no path", "DELETE HTTP/1.1\r\n\r\ndelete a\r\n", "<!"},
+	{"HTTP in lower case", "connect a:1 HTTP/1.1\r\n\r\ndelete a\r\n", "<!"},
+	{"HTTP with a long path", "POST /" + strings.Repeat("a", 3000) + " HTTP/1.1\r\n\r\ndelete a\r\n", "<" + replyLongLine + "!"},
+	{"not HTTP", "get HTTP/1.1\r\nHTTP/1.1 200 OK\r\nx aHTTP/\r\n", ">get HTTP/1.1\r\n<ERROR\r\n<ERROR\r\n"},
 	{
 		"largest set", "set a 0 0 3982\r\n" + spaces(3982) + "\r\n",
 		">set a 0 0 3982\r\n" + spaces(3982) + "\r\n",

@@ -4,6 +4,7 @@
 package memcached
 
 import (
+	"log/slog"
 	"slices"
 
 	"nuthatch/internal/config"
@@ -23,6 +24,9 @@ type protocol struct {
 	barred [memcache.Ops]string // why the configuration refuses a command, if it does
 	serial uint32               // the opaque of the last binary request
 
+	log          *slog.Logger
+	warnedOfHTTP bool
+
 	// Scratch space, shared by the sessions: nothing in it outlives a call.
 	request memcache.Request
 	packet  memcache.BinaryRequest
@@ -34,7 +38,7 @@ type protocol struct {
 
 // New is the proxy.NewProtocol of memcached pools.
 func New(env proxy.Env) proxy.Protocol {
-	p := &protocol{pool: env.Pool, limits: memcache.Limits{MaxRequestBytes: env.Limits.RequestBytes, MaxKeys: env.Limits.Args}}
+	p := &protocol{pool: env.Pool, log: env.Log, limits: memcache.Limits{MaxRequestBytes: env.Limits.RequestBytes, MaxKeys: env.Limits.Args}}
 	p.TableChanged()
 	return p
 }

@@ -71,10 +71,17 @@ func (s *session) refuse() {
 }
 
 func (s *session) sayWhyBroken() {
-	if s.wire != wireBinary {
+	switch {
+	case s.wire == wireBinary:
+		if refusal := s.packet.Refusal; refusal != nil {
+			s.respond(s.packet.Echo, refusal.Result, refusal.Text)
+		}
+	case !s.request.HTTP:
 		s.client.Reply(append(s.line[:0], s.request.Error...))
-	} else if refusal := s.packet.Refusal; refusal != nil {
-		s.respond(s.packet.Echo, refusal.Result, refusal.Text)
+	case !s.warnedOfHTTP:
+		// A web page may have sent the request, so as in memcached it gets no answer.
+		s.warnedOfHTTP = true
+		s.log.Warn("closing a client that speaks HTTP", "client", s.client.Peer().String())
 	}
 }
 
