@@ -35,7 +35,7 @@ func TestBadServerLines(t *testing.T) {
 		":1:1":                         "no host and port",
 		"[::1]":                        "no host and port",
 		"[h]:1:1":                      "no host and port",
-		"h:1:1 two words":              "bad weight",
+		"h:1:1 two words":              "more than one word",
 		"h:65536:1":                    "bad port",
 		"2001:db8::a:6379":             "in brackets",
 		"h:1:+1":                       "bad weight",

@@ -133,6 +133,7 @@ func (l *loader) pools(root *yaml.Node) []*Pool {
 			l.errorf(name, "pool %s is already defined on line %d; give each pool its own name", quote(text), lines[text])
 		case target(body).Kind != yaml.MappingNode:
 			l.notAPool(name, target(body))
+		case l.refuseSection(name, target(body)):
 		default:
 			lines[text] = name.Line
 			pools = append(pools, l.readPool(name, target(body)))

@@ -27,7 +27,9 @@ func (l *loader) settings(mapping *yaml.Node) settings {
 		case text == "<<":
 			merges = append(merges, node)
 		case findKey(text) == nil:
-			l.unknownKey(mapping, name, node, keyNames())
+			if !l.refuseForkKey(name) {
+				l.unknownKey(mapping, name, node, keyNames())
+			}
 		case lines[text] != 0:
 			l.errorf(name, "%s is already given on line %d; keep one of the two", text, lines[text])
 		default:
@@ -84,15 +86,7 @@ func (l *loader) isTemplate(name string, body *yaml.Node) bool {
 	if !l.aliased[body] && !strings.HasPrefix(name, "x-") && !strings.HasPrefix(name, ".") {
 		return false
 	}
-	if body = target(body); body.Kind != yaml.MappingNode {
-		return true
-	}
-	for key := range entries(body) {
-		if target(key).Value == "listen" {
-			return false
-		}
-	}
-	return true
+	return !hasKey(target(body), "listen")
 }
 
 // survey notes which nodes are aliased and which are secret. It does not follow

@@ -3,6 +3,7 @@ package config
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"regexp"
 	"slices"
 	"strconv"
@@ -82,9 +83,11 @@ func suggest(word string, choices []string) string {
 		return ""
 	}
 	word = strings.ToLower(word)
-	best, bestDistance := "", max(len(word)/3, 1)+1
+	best, bestDistance := "", math.MaxInt
 	for _, choice := range choices {
-		if distance := editDistance(word, choice); distance < bestDistance {
+		// Many keys begin alike, so the words that both begin with show no likeness.
+		tolerance := max(len(afterSharedWords(word, choice))/3, 1)
+		if distance := editDistance(word, choice); distance <= tolerance && distance < bestDistance {
 			best, bestDistance = choice, distance
 		}
 	}
@@ -95,6 +98,17 @@ func suggest(word string, choices []string) string {
 		return ""
 	}
 	return fmt.Sprintf("; did you mean %q?", best)
+}
+
+// afterSharedWords returns name less the words, each ending in "_", that other begins with too.
+func afterSharedWords(name, other string) string {
+	for {
+		end := strings.IndexByte(name, '_') + 1
+		if end == 0 || !strings.HasPrefix(other, name[:end]) {
+			return name
+		}
+		name, other = name[end:], other[end:]
+	}
 }
 
 // onlyCompletion returns the one choice that holds word, if there is just one.

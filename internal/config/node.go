@@ -17,6 +17,18 @@ func entries(mapping *yaml.Node) iter.Seq2[*yaml.Node, *yaml.Node] {
 	}
 }
 
+// hasKey reports whether node is a mapping that has the key itself, not by a merge.
+func hasKey(node *yaml.Node, key string) bool {
+	if node.Kind == yaml.MappingNode {
+		for name := range entries(node) {
+			if target(name).Value == key {
+				return true
+			}
+		}
+	}
+	return false
+}
+
 // target returns what an alias stands for, and any other node as it is.
 func target(node *yaml.Node) *yaml.Node {
 	if node.Kind == yaml.AliasNode {

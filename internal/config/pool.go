@@ -43,6 +43,7 @@ func (l *loader) readPool(name, body *yaml.Node) *Pool {
 		l.claimListener(pool, given["listen"])
 		c.warnOpenListener()
 	}
+	c.warnOfMasterName()
 	l.warnUnappliedDB(pool, given["redis_db"])
 	return pool
 }

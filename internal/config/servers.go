@@ -70,10 +70,31 @@ func ParseServer(line string) (server Server, err error) {
 	} else {
 		server, err = parseTCPServer(address)
 	}
+	if err != nil {
+		return Server{}, explainServer(line, err)
+	}
 	if named {
 		server.Name = name
 	}
-	return server, err
+	return server, nil
+}
+
+// explainServer corrects the error of a line whose address is sound. The name is
+// the last word, so any words before it were taken for a part of the address.
+func explainServer(line string, err error) error {
+	words := strings.Fields(line)
+	if len(words) < 2 {
+		return err
+	}
+	switch _, addressErr := ParseServer(words[0]); {
+	case addressErr != nil:
+		return err
+	case len(words) > 2:
+		return explainExtraWords(words[1:])
+	case strings.Contains(line, noBreakSpace):
+		return errors.New("found a no-break space (U+00A0); replace it with an ordinary one")
+	}
+	return err
 }
 
 func cutName(line string) (address, name string, named bool) {

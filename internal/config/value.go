@@ -120,7 +120,11 @@ func (v value) boolean() bool {
 func (v value) oneOf(names ...string) string {
 	want := "one of " + strings.Join(names, ", ")
 	word, ok := v.word(want)
-	if ok && !slices.Contains(names, word) {
+	switch {
+	case !ok || slices.Contains(names, word):
+	case slices.Contains(forkChoices[v.key], word):
+		v.errorf("%s has %s, which %s; %s", v.key, v, ofAFork, otherPlaces)
+	default:
 		v.reject(want + suggest(word, names))
 	}
 	return word
