@@ -57,6 +57,15 @@ func TestFlagsAreJudgedAsNutcrackerJudgesThem(tt *testing.T) {
 	}
 }
 
+func TestAStrayWordIsLoggedAndTheProxyServes(tt *testing.T) {
+	t := byDefault(tt)
+	o := t.options(t.idlePool())
+	o.Args = []string{"start"}
+	p := t.startWith(o)
+	p.dial().Want(testbed.Pong, "PING")
+	t.wantContains(p.Logged(`msg="command line"`), "level=WARN", "ignoring", "start")
+}
+
 func TestBadFlagValueIsNamed(tt *testing.T) {
 	t := byDefault(tt)
 	file := testbed.WriteFile(t, "pools.yml", testbed.Config(t.idlePool()))

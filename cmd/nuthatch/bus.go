@@ -14,7 +14,7 @@ const (
 		"Each takes --help.\n"
 )
 
-func runBus(args []string, stdout, _ io.Writer) error {
+func runBus(args []string, stdout, stderr io.Writer) error {
 	if len(args) == 0 {
 		return errors.New("bus needs a command: decode or status")
 	}
@@ -24,6 +24,9 @@ func runBus(args []string, stdout, _ io.Writer) error {
 	case "status":
 		return runBusStatus(args[1:], stdout)
 	case "-h", "--help", "help":
+		if len(args) > 1 && (args[1] == "decode" || args[1] == "status") {
+			return runBus([]string{args[1], "--help"}, stdout, stderr)
+		}
 		_, err := io.WriteString(stdout, busUsage)
 		return err
 	default:

@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"fmt"
 	"io"
 	"os/signal"
 	"syscall"
@@ -10,9 +9,13 @@ import (
 	"nuthatch/internal/demo"
 )
 
+const demoUsage = "demo\n\n" +
+	"Starts three Redis shards, a proxy and its dashboard on loopback, and serves until Ctrl-C.\n" +
+	"It needs no configuration and writes no files."
+
 func runDemo(args []string, stdout, stderr io.Writer) error {
-	if len(args) > 0 {
-		return fmt.Errorf("demo takes no arguments, found %q", args[0])
+	if err := parseNoArguments(demoUsage, args, stdout); err != nil {
+		return err
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)
 	defer stop()

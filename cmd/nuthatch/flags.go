@@ -7,6 +7,7 @@ import (
 	"io"
 	"math"
 	"net"
+	"os"
 	"strconv"
 	"strings"
 	"time"
@@ -15,6 +16,7 @@ import (
 	"nuthatch/internal/config"
 	"nuthatch/internal/daemon"
 	"nuthatch/internal/engine"
+	"nuthatch/internal/handover"
 	"nuthatch/internal/logging"
 )
 
@@ -53,14 +55,31 @@ func defaultSettings(id identity) *settings {
 	}
 }
 
+// describes reports whether the flags ask only for text about the program.
+func (s *settings) describes() bool { return s.showVersion || s.showHelp || s.describeStats }
+
+// A usageError is a mistake in the flags, which the list of flags helps to mend.
+type usageError struct{ error }
+
 func parseFlags(id identity, args []string) (*settings, error) {
 	s := defaultSettings(id)
-	if err := getopt(s.options(id), args); err != nil {
-		return nil, err
+	words, err := getopt(s.options(id), args)
+	// An upgrade repeats a command line that is serving already, so it refuses no word.
+	if !s.describes() && os.Getenv(handover.Variable) == "" {
+		// A slip comes first: a misplaced command explains why its flags are unknown.
+		if slip := id.refuseSlips(s, words); slip != nil {
+			return nil, slip
+		}
+	}
+	if err != nil {
+		return nil, usageError{err}
+	}
+	if len(words) > 0 {
+		s.Warning = fmt.Sprintf("ignoring arguments that belong to no option: %q", words)
 	}
 	s.StatsAddress = net.JoinHostPort(strings.Trim(s.statsHost, "[]"), strconv.Itoa(s.statsPort))
 	if s.Admin.Address == "" && (s.Admin.TokenFile != "" || s.Admin.Profiles) {
-		return nil, errors.New("options --admin-token-file and --admin-pprof require --admin-addr")
+		return nil, usageError{errors.New("options --admin-token-file and --admin-pprof require --admin-addr")}
 	}
 	if s.Detach && s.PIDFile == "" {
 		s.PIDFile = id.daemonPIDFile
@@ -164,7 +183,7 @@ func printUsage(w io.Writer, id identity) {
 		fmt.Fprintf(w, "  %-3s %-23s %s\n", short, long, o.help)
 	}
 	fmt.Fprintf(w, "\nCommands:\n")
-	for _, sub := range subcommands {
+	for _, sub := range id.subcommands() {
 		fmt.Fprintf(w, "  %-27s %s\n", sub.name, sub.help)
 	}
 }

@@ -10,11 +10,12 @@ import (
 )
 
 func TestFlags(t *testing.T) {
+	const ignoring = "ignoring arguments that belong to no option: "
 	for line, change := range map[string]func(*settings){
 		"":                           func(*settings) {},
 		"-m 512 -i 0 --m 16777216":   func(*settings) {},
-		"stray - -- -V --bogus":      func(*settings) {},
-		"stray -V more":              func(s *settings) { s.showVersion = true },
+		"stray - -- -V --bogus":      func(s *settings) { s.Warning = ignoring + `["stray" "-" "-V" "--bogus"]` },
+		"stray -V more":              func(s *settings) { s.showVersion, s.Warning = true, ignoring+`["stray" "more"]` },
 		"-tv6":                       func(s *settings) { s.testConfig, s.Verbosity = true, 6 },
 		"-hDdv 99":                   func(s *settings) { s.showHelp, s.describeStats, s.Detach, s.Verbosity = true, true, true, 99 },
 		"--test --verb=7":            func(s *settings) { s.testConfig, s.Verbosity = true, 7 },

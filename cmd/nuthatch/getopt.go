@@ -31,20 +31,23 @@ type scanner struct {
 	args    []string // not yet read
 }
 
-// getopt sets every option that args names, and ignores the other arguments.
-func getopt(options []option, args []string) (err error) {
+// getopt sets every option that args names, and returns the other arguments. On
+// an error it returns those that came before it.
+func getopt(options []option, args []string) (words []string, err error) {
 	s := scanner{options, args}
 	for len(s.args) > 0 && err == nil {
 		switch arg := s.next(); {
 		case arg == "--":
-			return nil
+			return append(words, s.args...), nil
 		case strings.HasPrefix(arg, "--"):
 			err = s.scanLong(arg[2:])
-		case strings.HasPrefix(arg, "-"):
+		case strings.HasPrefix(arg, "-") && arg != "-":
 			err = s.scanBundle(arg[1:])
+		default:
+			words = append(words, arg)
 		}
 	}
-	return err
+	return words, err
 }
 
 func (s *scanner) next() string {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"strings"
 
@@ -24,24 +25,41 @@ func main() {
 // run returns the exit status. Only subcommands write to stdout: nutcracker
 // prints everything on stderr, and scripts look for it there.
 func run(id identity, args []string, stdout, stderr io.Writer) int {
-	for _, sub := range subcommands {
-		if len(args) > 0 && args[0] == sub.name {
+	if len(args) > 0 {
+		if sub, ok := id.findSubcommand(args[0]); ok {
 			return id.report(stderr, sub.run(args[1:], stdout, stderr))
 		}
 	}
 	s, err := parseFlags(id, args)
+	if _, ok := errors.AsType[usageError](err); ok {
+		defer printUsage(stderr, id)
+	}
 	switch {
 	case err != nil:
-		defer printUsage(stderr, id)
 		return id.report(stderr, err)
-	case s.showVersion || s.showHelp || s.describeStats:
+	case s.describes():
 		describe(stderr, id, s)
 		return 0
-	case s.testConfig:
-		return testConfig(stderr, id, s.ConfigFile)
-	default:
-		return id.report(stderr, daemon.Run(s.Process))
 	}
+	// The proxy logs the warning, which is enough if its log is standard error.
+	if s.Warning != "" && (s.testConfig || s.Detach || s.LogFile != "") {
+		fmt.Fprintf(stderr, "warning: %s\n", s.Warning)
+	}
+	if s.testConfig {
+		return testConfig(stderr, id, s.ConfigFile)
+	}
+	return id.report(stderr, id.suggestConfig(daemon.Run(s.Process), s.ConfigFile))
+}
+
+// suggestConfig adds the first steps to the error of someone who has no configuration file.
+func (id identity) suggestConfig(err error, path string) error {
+	if err == nil || path != id.configFile {
+		return err
+	}
+	if _, statErr := os.Stat(path); !errors.Is(statErr, fs.ErrNotExist) {
+		return err
+	}
+	return fmt.Errorf("%w\nname your configuration file with -c FILE, or try %q, which needs none", err, id.name+" demo")
 }
 
 // report prints err, if there is one, and returns the exit status that goes with it.
@@ -82,7 +100,7 @@ func describe(w io.Writer, id identity, s *settings) {
 func testConfig(w io.Writer, id identity, path string) int {
 	cfg, err := config.Load(path)
 	if err != nil {
-		fmt.Fprintf(w, "%v\n%s: configuration file '%s' syntax is invalid\n", err, id.name, path)
+		fmt.Fprintf(w, "%v\n%s: configuration file '%s' syntax is invalid\n", id.suggestConfig(err, path), id.name, path)
 		return 1
 	}
 	for _, warning := range cfg.Warnings {

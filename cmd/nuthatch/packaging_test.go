@@ -29,7 +29,7 @@ func found(pattern, text string) (names []string) {
 // commandFlags returns the long flags in the help of each command, and under "" the proxy's own.
 func commandFlags() map[string][]string {
 	commands := []string{"", "bus decode", "bus status"}
-	for _, sub := range subcommands {
+	for _, sub := range nuthatch.subcommands() {
 		commands = append(commands, sub.name)
 	}
 	flags := map[string][]string{}

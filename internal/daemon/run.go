@@ -20,6 +20,7 @@ type Process struct {
 	UpgradeTimeout time.Duration // how long clients that cannot move yet stay with the old process
 	Watch          bool          // reload when a file of the configuration changes
 	Detach         bool          // run in the background
+	Warning        string        // about the command line, for the log; empty for none
 }
 
 // Run serves until a signal ends the proxy or, with Detach, returns as soon as
@@ -58,6 +59,9 @@ func (p Process) run(program string, previous *predecessor, started func()) erro
 		return err
 	}
 	defer log.Close()
+	if p.Warning != "" {
+		log.Warn("command line", "warning", p.Warning)
+	}
 
 	s := &supervisor{
 		Process: p, log: log, signals: signals, systemd: notifier{log.Logger},

@@ -26,7 +26,10 @@ _nuthatch() {
 	--log-format) choices="text json" ;;
 	*)
 		case "${COMP_WORDS[*]:1:COMP_CWORD-1} " in
-		"demo "*) ;;
+		"demo "* | "version "*) ;;
+		"help ") choices="demo where plan bus version" ;;
+		"help bus ") choices="decode status" ;;
+		"help "*) ;;
 		"where "*) choices="--conf-file --pool --json" ;;
 		"plan "*) [[ $word == -* ]] && choices="--json" ;;
 		"bus decode "*) [[ $word == -* ]] && choices="--json --max-frame" ;;
@@ -39,7 +42,7 @@ _nuthatch() {
 			choices="--help --version --test-conf --daemonize --describe-stats --verbose --output --conf-file
 				--stats-port --stats-addr --stats-interval --pid-file --mbuf-size --engine --workers --max-memory
 				--drain-timeout --watch --upgrade-timeout --admin-addr --admin-token-file --admin-pprof --log-format"
-			((COMP_CWORD == 1)) && choices+=" demo where plan bus"
+			((COMP_CWORD == 1)) && choices+=" demo where plan bus help version"
 			;;
 		esac
 		;;

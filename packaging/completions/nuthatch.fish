@@ -1,7 +1,7 @@
 # fish completion for nuthatch
 
 function __nuthatch_proxy
-    not __fish_seen_subcommand_from demo where plan bus
+    not __fish_seen_subcommand_from demo where plan bus help version
 end
 
 complete -c nuthatch -f
@@ -11,6 +11,9 @@ complete -c nuthatch -n 'test (count (commandline -opc)) = 1' -a demo -d 'Try a 
 complete -c nuthatch -n 'test (count (commandline -opc)) = 1' -a where -d 'Say which server owns a key, and why'
 complete -c nuthatch -n 'test (count (commandline -opc)) = 1' -a plan -d 'Say which keys a new configuration would move'
 complete -c nuthatch -n 'test (count (commandline -opc)) = 1' -a bus -d 'Inspect the bus of a Redis Cluster'
+complete -c nuthatch -n 'test (count (commandline -opc)) = 1' -a help -d 'Show the help of the proxy or of a command'
+complete -c nuthatch -n 'test (count (commandline -opc)) = 1' -a version -d 'Show the version and the engine'
+complete -c nuthatch -n '__fish_seen_subcommand_from help; and test (count (commandline -opc)) = 2' -a 'demo where plan bus version'
 complete -c nuthatch -n '__fish_seen_subcommand_from bus; and not __fish_seen_subcommand_from decode status' -a decode -d 'Print recorded frames'
 complete -c nuthatch -n '__fish_seen_subcommand_from bus; and not __fish_seen_subcommand_from decode status' -a status -d 'Compare the views of the nodes'
 

@@ -87,14 +87,16 @@ _nuthatch() {
 		'where:say which server owns a key, and why'
 		'plan:say which keys a new configuration would move'
 		'bus:inspect the bus of a Redis Cluster'
+		'help:show the help of the proxy or of a command'
+		'version:show the version and the engine'
 	)
-	if ((CURRENT == 2)) && [[ $words[2] != -* ]]; then
+	if { ((CURRENT == 2)) && [[ $words[2] != -* ]] } || { ((CURRENT == 3)) && [[ $words[2] == help ]] }; then
 		_describe command choices
 	elif [[ $words[2] == (where|plan|bus) ]]; then
 		shift words
 		((CURRENT--))
 		_nuthatch_$words[1]
-	elif [[ $words[2] != demo ]]; then
+	elif [[ $words[2] != (demo|help|version) ]]; then
 		_nuthatch_proxy
 	fi
 }
