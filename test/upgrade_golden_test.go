@@ -51,6 +51,10 @@ func TestUpgradeFromVersion1(tt *testing.T) {
 		}
 	}()
 
+	// The old process delivers a subscriber's messages up to the new one's mark, and only then releases it.
+	seam := server.Dial()
+	subscribe(seam, "subscribe", "__nuthatch__:move:GOLDEN")
+
 	// Each client is a stream that the proxy knows only from the recording.
 	clients := map[uint64]*net.UnixConn{}
 	golden := []byte(testbed.ReadFile("../internal/handover/testdata/v1-old.bin"))
@@ -58,6 +62,9 @@ func TestUpgradeFromVersion1(tt *testing.T) {
 		from := len(golden) - r.Len()
 		m, err := handover.Decode(r)
 		testbed.Check(t, err)
+		if m.Type == handover.Release && m.ID == 2 {
+			seam.Expect(testbed.Request("message", "__nuthatch__:move:GOLDEN", "42"))
+		}
 		var rights []byte
 		var socket *os.File
 		if m.Type == handover.Listener || m.Type == handover.Client {
