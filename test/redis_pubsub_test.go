@@ -186,3 +186,23 @@ func TestMessagesKeepTheirSourceThroughAPlannedFailover(tt *testing.T) {
 	news.ExpectNothing()
 	events.ExpectNothing()
 }
+
+// Redis sends a client's own message after the reply since 7.2. Before, it could land inside the reply.
+func TestAClientsOwnMessageFollowsItsReply(t *testing.T) {
+	onEngines(t, []int{1}, func(t variant) {
+		p, _ := t.overRedis(2)
+		c, message := p.dialRESP3(), asPush(testbed.Request("message", "n", "x"))
+		c.Do("SUBSCRIBE", "n")
+		c.Do("SSUBSCRIBE", "n")
+		for range 50 {
+			t.wantEqual("EXEC", transact(c, "PUBLISH n x"), testbed.Array(testbed.Int(1)))
+			c.Expect(message)
+			c.Want(testbed.Int(1), "PUBLISH", "n", "x")
+			c.Expect(message)
+			c.Want(testbed.Int(1), "EVAL", "return redis.call('publish', 'n', 'x')", "0")
+			c.Expect(message)
+			c.Want(testbed.Int(1), "SPUBLISH", "n", "x")
+			c.Expect(asPush(testbed.Request("smessage", "n", "x")))
+		}
+	})
+}

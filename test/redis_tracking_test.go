@@ -122,3 +122,32 @@ func TestAChangeOfOwnersFlushesTheCacheAndFailsAWatch(tt *testing.T) {
 		c.Expect(invalidateAll)
 	}
 }
+
+func TestAnInvalidationWaitsBehindALargeReply(tt *testing.T) {
+	t := byDefault(tt)
+	p, servers := t.overRedis(1)
+	c, value := p.dialTracking(""), pattern("big", 40<<20)
+	servers[0].Do("SET", "big", value)
+	c.Send(inOnePiece("GET big"))
+	c.ExpectLine("$") // the rest is more than the sockets hold
+	received := p.Stat(poolName, "s0", "response_bytes")
+	servers[0].Do("DEL", "big")
+	p.AwaitStat(received+len(invalidation("big")), poolName, "s0", "response_bytes")
+	c.Expect(value + "\r\n" + invalidation("big"))
+}
+
+func TestAClientsOwnWriteInvalidatesAsInRedis(tt *testing.T) {
+	t := byDefault(tt)
+	w, _ := t.redisTwins()
+	for _, c := range []*testbed.Conn{w.proxied, w.direct} {
+		c.Do("HELLO", "3")
+		c.Want(testbed.OK, "CLIENT", "TRACKING", "ON")
+	}
+	for _, write := range [][]string{{"SET k v"}, {"MSET k v"}, {"MULTI", "SET k v", "EXEC"}, {"EVAL redis.call('del',KEYS[1]) 1 k"}} {
+		w.do("GET", "k")
+		for _, line := range write {
+			w.do(strings.Fields(line)...)
+		}
+		w.send("") // the reply and the invalidation are two values, in the server's order
+	}
+}

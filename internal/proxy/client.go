@@ -45,6 +45,10 @@ type Client struct {
 	wait        waiter
 	lingerUntil time.Duration
 
+	// pushBacklog is by how many bytes the messages pushed to the client have
+	// outrun its reading. Replies do not add to it: it has asked for those.
+	pushBacklog int32
+
 	strand        uint16 // which of a server's shared backends it uses
 	round         uint16 // the last in which it counted as active: see pace
 	postponed     postponement
@@ -75,7 +79,10 @@ func (c *Client) throttled() bool {
 	return c.conn.out.Len() >= c.conn.worker.memory.window.replyBytes && !c.notReading
 }
 
-func (c *Client) wrote() {
+func (c *Client) wrote(n int) {
+	if c.pushBacklog > 0 {
+		c.pushBacklog = int32(max(int(c.pushBacklog)-n, 0))
+	}
 	if c.wait.list == &c.conn.worker.throttled {
 		c.waitIn(nil) // it is reading: settle starts its time anew
 		c.conn.touch()

@@ -58,7 +58,7 @@ func (w *Worker) Wrote(c *Conn, n int) {
 	c.out.Discard(c.outputPool(), n)
 	c.writing = c.out.Len() > 0
 	if c.client != nil {
-		c.client.wrote()
+		c.client.wrote(n)
 	} else if c.writing || c.backend.pending.Len() > 0 || c.backend.retiring || c.backend.leaving || c.backend.interrupted {
 		c.touch()
 	}

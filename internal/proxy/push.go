@@ -1,6 +1,10 @@
 package proxy
 
-import "nuthatch/internal/buffer"
+import (
+	"slices"
+
+	"nuthatch/internal/buffer"
+)
 
 const (
 	// maxPushBacklog is how far a client may fall behind the messages pushed to
@@ -15,11 +19,17 @@ const (
 type Message struct {
 	data   []byte
 	shared *buffer.Shared // made when a second client needs it
+	source int            // the server that it was published on, or NoServer
 	pushed bool
 }
 
-// NewMessage borrows data until [LocalPool.Release].
-func NewMessage(data []byte) Message { return Message{data: data} }
+// NewMessage is for a message that came on the connection that carries the
+// client's replies. It borrows data until [LocalPool.Release].
+func NewMessage(data []byte) Message { return Message{data: data, source: NoServer} }
+
+// NewPublished is NewMessage for one that came from a server on another
+// connection, and so may have overtaken the reply to the request that caused it.
+func NewPublished(data []byte, server int) Message { return Message{data: data, source: server} }
 
 // Release follows the last push of m.
 func (p *LocalPool) Release(m *Message) {
@@ -31,20 +41,21 @@ func (p *LocalPool) Release(m *Message) {
 
 // Push copies a message that answers no request to the client. It comes after
 // every reply that a server has already given, since it may invalidate them, and
-// does not wait for any other.
+// after the reply to any request that may have published it. It waits for no other.
 func (c *Client) Push(m *Message) {
 	w := c.conn.worker
 	if (c.inputEnded && !c.at(sent)) || c.lagging {
 		return
 	}
 	c.conn.touch()
-	if c.conn.out.Len()+c.heldBytes > min(maxPushBacklog, w.limits.ReplyBytes/3) {
+	if int(c.pushBacklog) > min(maxPushBacklog, w.limits.ReplyBytes/3) {
 		c.lagging = true // closing it here would pull it from under the caller's loop
 		return
 	}
 
+	c.pushBacklog += int32(min(len(m.data), maxPushBacklog+1))
 	queue := &c.conn.out
-	if r := c.pushCarrier(); r != nil {
+	if r := c.pushCarrier(m); r != nil {
 		queue = &r.reply
 		c.heldBytes += len(m.data)
 	}
@@ -64,10 +75,12 @@ func (c *Client) Push(m *Message) {
 
 // pushCarrier returns the request whose reply a push is added to, or nil if it
 // can go out at once.
-func (c *Client) pushCarrier() *Request {
+func (c *Client) pushCarrier(m *Message) *Request {
 	var after *Request
 	for r := c.first; r != nil; r = r.next {
 		if r.begun() {
+			after = r
+		} else if m.source != NoServer && r.mayPublishOn(m.source) {
 			after = r
 		}
 	}
@@ -94,6 +107,22 @@ func (r *Request) begun() bool {
 		}
 	}
 	return r.done
+}
+
+// mayPublishOn reports whether r, which has no reply yet, can be the cause of a
+// message from server. Any command can, through keyspace events. A blocked request
+// is left out, since it could hold the message up for ever.
+func (r *Request) mayPublishOn(server int) bool {
+	if r.split != nil {
+		for f := range r.Fragments() {
+			if f.mayPublishOn(server) {
+				return true
+			}
+		}
+	}
+	b, p := r.backend, r.client.pool
+	return b != nil && r.manner&Blocks == 0 &&
+		(p.config.Cluster || slices.Equal(b.route().Addrs, p.table.Routes[server].Addrs))
 }
 
 func (c *Client) dropLagging() {

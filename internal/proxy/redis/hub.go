@@ -157,7 +157,7 @@ func (h *hub) fanOut(f *feed, t *topic, message []byte) {
 		return
 	}
 	var asPush []byte
-	plain, pushed := proxy.NewMessage(message), proxy.Message{}
+	plain, pushed := proxy.NewPublished(message, f.backend.Server()), proxy.Message{}
 	for _, sub := range t.subscribers {
 		if seam := sub.session.seam; seam != nil && !seam.passes(f) {
 			continue
@@ -172,7 +172,7 @@ func (h *hub) fanOut(f *feed, t *topic, message []byte) {
 		}
 		if asPush == nil {
 			asPush = append(append(h.out, '>'), message[1:]...)
-			pushed, h.out = proxy.NewMessage(asPush), reuse(asPush)
+			pushed, h.out = proxy.NewPublished(asPush, f.backend.Server()), reuse(asPush)
 		}
 		sub.session.client.Push(&pushed)
 	}

@@ -1,6 +1,7 @@
 package redis_test
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -143,4 +144,73 @@ func TestAFirstShardThatHangsOnItsSecondAddressGivesUpTheLead(t *testing.T) {
 	a.Expect(commands("subscribe c"))
 	b.Send(message)
 	client.Expect(message)
+}
+
+// subscribedInRESP3 returns a client that has subscribed to c, the feeds, and
+// the connection on which it has just read from a.
+func subscribedInRESP3(t *testing.T) (p *proxytest.Proxy, client, feedA, feedB, a *proxytest.Conn) {
+	t.Helper()
+	p = proxytest.Redis(t)
+	client = p.Client()
+	client.Send(commands("HELLO 3") + subscribe)
+	p.Advance(factsTime)
+	feedA, feedB = p.Server("a").Accept(), p.Server("b").Accept()
+	nodeSays(feedA, confirmed, "subscribe c")
+	nodeSays(feedB, confirmed, "subscribe c")
+	client.Send(commands("GET {a}"))
+	a = p.Server("a").Accept()
+	nodeSays(a, "%0\r\n", "HELLO 3")
+	nodeSays(a, "_\r\n", "GET {a}")
+	client.Take()
+	return p, client, feedA, feedB, a
+}
+
+var pushed = ">" + message[1:]
+
+func TestAMessageFollowsTheReplyToTheRequestThatCausedIt(t *testing.T) {
+	for name, c := range map[string]struct {
+		requests       []string
+		early, replies string
+	}{
+		"PUBLISH":     {requests: []string{"PUBLISH {a} hi"}},
+		"SPUBLISH":    {requests: []string{"SPUBLISH {a} hi"}},
+		"script":      {requests: []string{"EVAL publish() 1 {a}"}},
+		"keyspace":    {requests: []string{"INCR {a}"}},
+		"transaction": {[]string{"MULTI", "INCR {a}", "EXEC"}, "+OK\r\n+QUEUED\r\n", "*1\r\n"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			_, client, feed, _, a := subscribedInRESP3(t)
+			client.Send(commands(c.requests...))
+			feed.Send(message)
+			nodeSays(a, c.early+c.replies+":1\r\n", c.requests...)
+			client.Expect(c.early + c.replies + ":1\r\n" + pushed)
+		})
+	}
+}
+
+func TestAMessageWaitsForNoOtherShardAndNoBlockedRequest(t *testing.T) {
+	p, client, feedA, feedB, a := subscribedInRESP3(t)
+	client.Send(commands("INCR {a}"))
+	feedB.Send(message)
+	client.Expect(pushed)
+	nodeSays(a, ":1\r\n", "INCR {a}")
+	client.Expect(":1\r\n")
+
+	client.Send(commands("BLPOP {a} 0"))
+	own := p.Server("a").Accept()
+	nodeSays(own, "%0\r\n", "HELLO 3")
+	own.Expect(commands("BLPOP {a} 0"))
+	feedA.Send(message)
+	client.Expect(pushed)
+}
+
+func TestALargeUnreadReplyIsNoBacklogOfMessages(t *testing.T) {
+	_, client, feed, _, a := subscribedInRESP3(t)
+	value := bulk(strings.Repeat("v", 40<<20))
+	client.Stall()
+	client.Send(commands("GET {a}"))
+	nodeSays(a, value, "GET {a}")
+	feed.Send(message)
+	client.Resume()
+	client.Expect(value + pushed)
 }
