@@ -47,7 +47,7 @@ func stateOf(table *topology.Table, server int) string {
 		return stateEjected
 	case len(route.Addrs) == 0:
 		return stateUnresolved
-	case route.Down != "":
+	case route.Trouble() != "":
 		return stateDown
 	}
 	return stateUp

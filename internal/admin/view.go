@@ -128,7 +128,7 @@ func viewServer(v interval, m member, now time.Duration) serverView {
 		Failed:   v.rate(before.Failed, after.Failed),
 		P99:      quantile(v.latency(m.index), 0.99),
 		Queued:   after.InQueue + after.OutQueue,
-		cause:    explain.Printable(m.Down), downFor: now - m.DownAt,
+		cause:    explain.Printable(m.Trouble()), downFor: now - m.DownAt,
 	}
 	s.Requests = max(s.Requests, s.Failed) // those for a server that is down are never queued
 	s.ended = s.Failed + v.rate(before.Responses, after.Responses)

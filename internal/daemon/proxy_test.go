@@ -56,12 +56,18 @@ func startFixture(t *testing.T, keys string) fixture {
 func (f fixture) requestInFlight(t *testing.T) (client, backend net.Conn) {
 	client = dial(t, "unix", f.Address(0))
 	send(t, client, getRequest)
-	backend, err := f.server.Accept()
-	check(t, err)
-	t.Cleanup(func() { backend.Close() })
-	check(t, backend.SetDeadline(time.Now().Add(patience)))
-	expect(t, backend, getRequest)
-	return client, backend
+	for {
+		backend, err := f.server.Accept()
+		check(t, err)
+		t.Cleanup(func() { backend.Close() })
+		check(t, backend.SetDeadline(time.Now().Add(patience)))
+		start := make([]byte, len("*2"))
+		// Anything else is the health check's PING.
+		if _, _ = io.ReadFull(backend, start); string(start) == "*2" {
+			expect(t, backend, getRequest[len(start):])
+			return client, backend
+		}
+	}
 }
 
 type statsLine struct {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net"
 	"strconv"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -12,7 +13,8 @@ import (
 )
 
 // startDial begins to connect. The socket turns writable when it is time for reportDial.
-func startDial(addr topology.Addr) (fd int, err error) {
+func startDial(c *proxy.Conn) (fd int, err error) {
+	addr := c.Addr()
 	family, sockaddr := sockaddrOf(addr)
 	if fd, err = unix.Socket(family, unix.SOCK_STREAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0); err != nil {
 		return -1, err
@@ -23,7 +25,8 @@ func startDial(addr topology.Addr) (fd int, err error) {
 			unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_KEEPALIVE, 1),
 			unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_KEEPIDLE, int(keepAlive.Idle.Seconds())),
 			unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_KEEPINTVL, int(keepAlive.Interval.Seconds())),
-			unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_KEEPCNT, keepAlive.Count))
+			unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_KEEPCNT, keepAlive.Count),
+			setAckTimeout(fd, c.AckTimeout()))
 	}
 	if err == nil {
 		err = unix.Connect(fd, sockaddr)
@@ -33,6 +36,10 @@ func startDial(addr topology.Addr) (fd int, err error) {
 		return -1, err
 	}
 	return fd, nil
+}
+
+func setAckTimeout(fd int, timeout time.Duration) error {
+	return unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(timeout.Milliseconds()))
 }
 
 func sockaddrOf(addr topology.Addr) (family int, sockaddr unix.Sockaddr) {

@@ -253,7 +253,7 @@ func (e *epoll) apply(c *proxy.Conn) {
 }
 
 func (e *epoll) dial(c *proxy.Conn) {
-	fd, err := startDial(c.Addr())
+	fd, err := startDial(c)
 	if err != nil {
 		e.worker.Failed(c, err)
 		return

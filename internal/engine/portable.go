@@ -174,7 +174,7 @@ func (p *portable) apply(c *proxy.Conn) {
 	case c.Closing():
 		s.cancel()
 	case s == nil:
-		go p.newSocket(c).runDialed(c.Addr())
+		go p.newSocket(c).runDialed(c.Addr(), c.AckTimeout())
 	default:
 		s.sync()
 	}

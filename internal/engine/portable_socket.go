@@ -3,9 +3,11 @@ package engine
 import (
 	"context"
 	"crypto/tls"
+	"errors"
 	"net"
 	"os"
 	"sync"
+	"syscall"
 	"time"
 
 	"nuthatch/internal/proxy"
@@ -84,8 +86,15 @@ func (s *portableSocket) report(e portableEvent) {
 	s.driver.post(e)
 }
 
-func (s *portableSocket) runDialed(addr topology.Addr) {
+func (s *portableSocket) runDialed(addr topology.Addr, ackTimeout time.Duration) {
 	dialer := net.Dialer{KeepAliveConfig: keepAlive}
+	if addr.Path == "" {
+		dialer.Control = func(_, _ string, raw syscall.RawConn) error {
+			var err error
+			failed := raw.Control(func(fd uintptr) { err = setAckTimeout(int(fd), ackTimeout) })
+			return errors.Join(failed, err)
+		}
+	}
 	s.run(dialer.DialContext(s.ctx, addr.Network(), addr.String()))
 }
 

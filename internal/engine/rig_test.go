@@ -9,6 +9,7 @@ import (
 	"sync"
 	"syscall"
 	"testing"
+	"time"
 
 	"go.uber.org/goleak"
 	"golang.org/x/sys/unix"
@@ -104,6 +105,11 @@ type rig struct {
 
 func startRig(t *testing.T, kind Kind, workers int, server string, settings ...string) *rig {
 	t.Helper()
+	return startImpatientRig(t, kind, workers, 0, server, settings...)
+}
+
+func startImpatientRig(t *testing.T, kind Kind, workers int, ackTimeout time.Duration, server string, settings ...string) *rig {
+	t.Helper()
 	yaml := fmt.Sprintf("test:\n  listen: 127.0.0.1:1\n  redis: true\n  servers: ['%s:1']\n", server)
 	for _, setting := range settings {
 		yaml += "  " + setting + "\n"
@@ -115,7 +121,7 @@ func startRig(t *testing.T, kind Kind, workers int, server string, settings ...s
 	budget := buffer.NewBudget(256<<20, workers)
 	r := &rig{t: t, listener: listen(t)}
 	for i := range workers {
-		options := proxy.Options{Index: i, Pools: pools, Budget: budget, Log: log, Poison: true, Crowd: 10}
+		options := proxy.Options{Index: i, Pools: pools, Budget: budget, Log: log, Poison: true, Crowd: 10, AckTimeout: ackTimeout}
 		r.workers = append(r.workers, proxy.NewWorker(options))
 	}
 	r.Group, err = Start(kind, r.workers)

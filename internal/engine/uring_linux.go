@@ -245,7 +245,7 @@ func (u *uring) close(c *proxy.Conn, s *uringSocket) {
 }
 
 func (u *uring) dial(c *proxy.Conn) {
-	fd, err := startDial(c.Addr())
+	fd, err := startDial(c)
 	if err != nil {
 		u.worker.Failed(c, err)
 		return

@@ -38,7 +38,8 @@ type Backend struct {
 	conn  *Conn // nil when disconnected
 	link  Link
 	addr  topology.Addr
-	term  uint32 // the route's, when conn was dialed
+
+	term, generation uint32 // the route's, when conn was dialed
 
 	timedIn int // replies until that of the timed request: see startTiming
 	timedAt time.Duration
@@ -60,6 +61,7 @@ type Backend struct {
 	displaced bool          // the data is elsewhere now, so a blocked request is not to wait here
 	withheld  bool          // see pace.gathering
 	redialed  bool          // since the last reply, for requests that were never written
+	declined  bool          // a reply to the oldest sent request says that the server cannot serve
 
 	owner       Owner
 	client      *Client       // whose session the owner is, if it is one
@@ -98,6 +100,7 @@ func (b *Backend) enqueue(r *Request) {
 		// The client may be ending state that it has on this connection, which
 		// must not pass to the next borrower.
 	case route.Down != "" && !b.removed():
+		b.pool.topology.Asked(b.server.index)
 		b.server.stats.Failed++
 		r.missed(stats.Unavailable, route.Down, false)
 		return

@@ -13,7 +13,7 @@ func (b *Backend) dial() {
 	b.dialedAt = b.pool.worker.now
 	b.addrs = b.route().Addrs
 	b.addrIndex, b.addrsLeft = b.server.nextAddr, len(b.addrs)
-	b.term, b.redialAt = b.route().Term, Never
+	b.term, b.generation, b.redialAt = b.route().Term, b.route().Generation, Never
 	b.dialNext()
 }
 
@@ -48,6 +48,12 @@ func (b *Backend) connected() {
 	p.stats.TotalConnections++
 	b.link = p.protocol.NewLink(b)
 	b.addrDue, b.fastest, conn.reading = Never, Never, true
+	b.greet()
+}
+
+// greet sends what is left of the greeting.
+func (b *Backend) greet() {
+	p, conn := b.pool, b.conn
 	requests, replies := b.link.Greeting()
 	if replies == 0 {
 		b.becomeReady()
@@ -75,7 +81,7 @@ func (b *Backend) receiveGreeting(data []byte) []byte {
 			err = errors.New("the reply to the greeting is too long")
 		}
 		if err != nil {
-			b.lost(garbled(err))
+			b.lost(linkFailure(err))
 			return nil
 		}
 		b.greetingReply, data = append(b.greetingReply, data[:n]...), data[n:]
@@ -93,6 +99,8 @@ func (b *Backend) greeted() {
 		f := failure{reason: reasonGreeting, text: err.Error()}
 		if _, ok := errors.AsType[Refusal](err); ok {
 			f.reason = reasonRefused
+		} else if _, ok := errors.AsType[NotReady](err); ok {
+			f.reason = reasonNotReady
 		}
 		b.lost(f)
 		return
@@ -101,7 +109,7 @@ func (b *Backend) greeted() {
 		b.retireAt = b.pool.worker.now + provisionalTime
 	}
 	if b.greetingsLeft--; b.greetingsLeft == 0 {
-		b.becomeReady()
+		b.greet()
 	}
 }
 
@@ -118,7 +126,7 @@ func (b *Backend) followRoute() {
 	case route.Gone:
 		b.displaced = true
 		b.leave()
-	case !slices.Contains(route.Addrs, b.addr):
+	case !slices.Contains(route.Addrs, b.addr) || route.Generation != b.generation:
 		b.displaced = !b.pool.config.FailsOver()
 		b.retire()
 	}
@@ -158,7 +166,7 @@ func (b *Backend) hangUp() {
 	b.conn.close()
 	b.state, b.conn, b.link, b.greetingReply = disconnected, nil, nil, nil
 	b.retireAt, b.addrDue, b.dropAt = Never, Never, Never
-	b.retiring, b.leaving, b.displaced, b.interrupted = false, false, false, false
+	b.retiring, b.leaving, b.displaced, b.interrupted, b.declined = false, false, false, false, false
 	b.reminder, b.remindAt, b.timedIn = nil, Never, 0
 	b.push.Release(b.pool.worker.replies)
 	b.stash.Release(b.pool.worker.replies)

@@ -28,8 +28,12 @@ func (b *Backend) lost(f failure) {
 		b.redialGap = minRedial
 	}
 
-	// Servers close idle connections; that is no failure.
-	idle := state == ready && b.sent.count == 0 && f.reason != reasonTimeout
+	// Servers close idle connections; that is no failure. It is also all that a
+	// server's death shows while nobody needs it, so the server is checked.
+	idle := state == ready && b.sent.count == 0 && f.reason != reasonTimeout && f.reason != reasonNotReady
+	if idle && f.blames() && !interrupted {
+		b.pool.topology.Suspect(b.server.index)
+	}
 	switch {
 	case interrupted:
 		b.unblock(f)
@@ -89,8 +93,15 @@ func (b *Backend) report(f failure, since time.Duration) {
 		p.log.Warn("backend failed", "server", b.route().Name, "reason", f.reason,
 			"error", f.describe(), "requests", b.sent.count+b.unsent.count)
 	}
-	if f.blames() {
+	switch {
+	case !f.blames():
+	case f.reason != reasonNotReady:
 		p.topology.Failed(b.server.index, since, now, f.text)
+	case b.conn == nil && !b.shared() && b.server.stats.Connections > 0:
+		// A server with no room for one more connection may serve well on the others.
+		p.topology.Suspect(b.server.index)
+	default:
+		p.topology.Declined(b.server.index, since, now, f.text)
 	}
 }
 

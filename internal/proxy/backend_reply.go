@@ -33,6 +33,10 @@ func (b *Backend) consume(data []byte) int {
 			expect = r.expect
 		}
 		n, piece, err := b.link.Scan(data[at:], expect)
+		if err != nil && linkFailure(err).reason == reasonNotReady {
+			b.lost(linkFailure(err))
+			break
+		}
 		if r == nil && (err != nil || piece&Push == 0) {
 			err = errUnasked
 		}
@@ -54,6 +58,9 @@ func (b *Backend) consume(data []byte) int {
 
 // receiveReply handles a piece of a reply to r, the oldest sent request.
 func (b *Backend) receiveReply(r *Request, bytes []byte, piece Piece) {
+	if piece == Last|Error {
+		b.diagnose(r)
+	}
 	if r.erred && r.skip == 0 && piece&Error == 0 {
 		r.erred = false
 		if r.client != nil {
@@ -74,6 +81,26 @@ func (b *Backend) receiveReply(r *Request, bytes []byte, piece Piece) {
 	}
 }
 
+// diagnose tells the topology what an error reply to r says of the server. The
+// reply itself goes to the client like any other.
+func (b *Backend) diagnose(r *Request) {
+	link, ok := b.link.(Diagnoser)
+	if !ok || b.declined {
+		return
+	}
+	switch diagnosis, cause := link.Diagnose(r.expect); diagnosis {
+	case Serving:
+	case Declining:
+		b.declined = true
+		b.report(failure{reason: reasonNotReady, text: cause}, r.queuedAt)
+	case MaybeDeclining:
+		b.declined = true
+		b.pool.topology.Suspect(b.server.index)
+	case Demoted:
+		b.pool.topology.Demoted(b.server.index, b.generation)
+	}
+}
+
 // answered ends the oldest sent request, whose reply ends with last.
 func (b *Backend) answered(last []byte, isError bool) {
 	r := b.sent.pop()
@@ -82,7 +109,11 @@ func (b *Backend) answered(last []byte, isError bool) {
 	if b.timedIn--; b.timedIn == 0 {
 		b.noteLatency()
 	}
-	b.pool.topology.Answered(b.server.index)
+	if b.declined {
+		b.declined = false
+	} else {
+		b.pool.topology.Answered(b.server.index)
+	}
 	b.observe(r, r.reply.Len()+len(last))
 	if b.retiring || b.leaving {
 		b.conn.touch()

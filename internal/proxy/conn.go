@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"crypto/tls"
+	"time"
 
 	"nuthatch/internal/buffer"
 	"nuthatch/internal/topology"
@@ -41,6 +42,18 @@ func (c *Conn) Closing() bool { return c.closing }
 
 // Addr is the address to dial for a Conn that has no Socket and is not Closing.
 func (c *Conn) Addr() topology.Addr { return c.backend.addr }
+
+// AckTimeout is how long data for a server may go unacknowledged before its host
+// counts as gone, or 0 to leave that to the system. Keep-alive does not run
+// meanwhile, and a blocked command or a subscription has no other limit. The
+// system also applies it to a server that takes no more input, so it gives way to
+// a pool's timeout that is longer.
+func (c *Conn) AckTimeout() time.Duration {
+	if b := c.backend; b.shared() && b.pool.config.Timeout > c.worker.ackTimeout {
+		return 0
+	}
+	return c.worker.ackTimeout
+}
 
 // TLS is nil for a plain connection. It never changes.
 func (c *Conn) TLS() *tls.Config { return c.tls }

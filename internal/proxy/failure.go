@@ -2,10 +2,10 @@ package proxy
 
 import (
 	"errors"
-	"strings"
 	"syscall"
 
 	"nuthatch/internal/stats"
+	"nuthatch/internal/topology"
 )
 
 // The reasons for which a backend fails, as the log names them.
@@ -15,6 +15,7 @@ const (
 	reasonTimeout    = "timeout"
 	reasonGarbled    = "garbled"
 	reasonGreeting   = "greeting"
+	reasonNotReady   = "not_ready" // the server answers, and says that it cannot serve
 	reasonUnresolved = "unresolved"
 	reasonRefused    = "refused"
 	reasonRoute      = "route" // the server has moved or left
@@ -48,12 +49,19 @@ func garbled(cause error) failure {
 	return failure{reason: reasonGarbled, text: InvalidReply, cause: cause}
 }
 
+// linkFailure is the failure for an error from Link.Scan.
+func linkFailure(err error) failure {
+	if _, ok := errors.AsType[NotReady](err); ok {
+		return failure{reason: reasonNotReady, text: err.Error()}
+	}
+	return garbled(err)
+}
+
 // socketFailure words err as the C library does.
 func socketFailure(err error) failure {
 	f := failure{reason: reasonSocket, text: err.Error()}
 	if errno, ok := errors.AsType[syscall.Errno](err); ok {
-		text := errno.Error()
-		f.text = strings.ToUpper(text[:1]) + text[1:]
+		f.text = topology.FailureText(errno)
 		if errno == syscall.EMFILE || errno == syscall.ENFILE || errno == syscall.ENOMEM || errno == syscall.ENOBUFS || errno == syscall.ENOSPC {
 			f.reason = reasonLocal
 		}
@@ -73,7 +81,7 @@ func (f failure) forClients() stats.Reason {
 		return stats.Timeout
 	case reasonGarbled:
 		return stats.InvalidReply
-	case reasonUnresolved:
+	case reasonUnresolved, reasonNotReady:
 		return stats.Unavailable
 	case reasonLocal:
 		return stats.Limit

@@ -81,6 +81,9 @@ const (
 	// address to try.
 	addressTime = time.Second
 
+	// defaultAckTimeout is as long as keep-alive takes to give up: see Conn.AckTimeout.
+	defaultAckTimeout = 30 * time.Second
+
 	// provisionalTime is the life of a connection whose greeting was refused.
 	provisionalTime = time.Second
 

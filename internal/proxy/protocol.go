@@ -88,7 +88,8 @@ const (
 // A Link reads the replies on one backend connection.
 type Link interface {
 	// Greeting returns what must be sent, and how many replies to it must be
-	// read, before any client's request goes out.
+	// read, before any client's request goes out. It is asked again after those,
+	// until it has nothing more.
 	Greeting() (requests []byte, replies int)
 	// Greeted borrows the next reply to the greeting. An error fails the
 	// connection, and its text is what clients see. A provisional connection
@@ -107,6 +108,33 @@ type Link interface {
 type Refusal string
 
 func (r Refusal) Error() string { return string(r) }
+
+// NotReady is an error from Link.Greeted or Link.Scan for a connection that the
+// server has turned away, because it is full or cannot serve yet.
+type NotReady string
+
+func (n NotReady) Error() string { return string(n) }
+
+// A Diagnosis is what an error reply says of its server, beside the request.
+type Diagnosis uint8
+
+// The results of Diagnoser.Diagnose.
+const (
+	// Serving says that the error is the request's own.
+	Serving Diagnosis = iota
+	// Declining says that the server turns down nearly all requests for now.
+	Declining
+	// MaybeDeclining is Declining from a request that can make up its error.
+	MaybeDeclining
+	// Demoted says that the server takes no writes, because it is a replica.
+	Demoted
+)
+
+// A Diagnoser is a Link whose error replies can speak of the server's state.
+type Diagnoser interface {
+	// Diagnose is called when Scan has ended an error reply. cause is for the log.
+	Diagnose(expect Expect) (diagnosis Diagnosis, cause string)
+}
 
 // A Merger makes the reply to a split request.
 type Merger interface {

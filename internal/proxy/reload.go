@@ -108,6 +108,9 @@ func (p *LocalPool) adopt(table *topology.Table) {
 		if !slices.Equal(old.Routes[i].Addrs, table.Routes[i].Addrs) {
 			p.servers[i].nextAddr = 0
 		}
+		if old.Routes[i].Down != "" && table.Routes[i].Down == "" {
+			p.endPauses()
+		}
 	}
 	if old.Config != p.config {
 		p.followConfig(old.Config)

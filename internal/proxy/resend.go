@@ -117,7 +117,7 @@ func (r *Request) missed(reason stats.Reason, text string, written bool) {
 func (r *Request) awaitsFailover() bool {
 	p := r.client.pool
 	route := &p.table.Routes[r.server]
-	longDown := route.Down != "" && !route.Gone && p.worker.now-route.DownAt > max(outageTime, p.config.Timeout)
+	longDown := route.Trouble() != "" && !route.Gone && p.worker.now-route.DownAt > max(outageTime, p.config.Timeout)
 	return p.config.FailsOver() && !longDown
 }
 
@@ -139,6 +139,16 @@ func (r *Request) park(plan Plan) bool {
 	c.parked++
 	c.conn.touch()
 	return true
+}
+
+// endPauses lets the pool's parked requests go out at once, for a server is back.
+func (p *LocalPool) endPauses() {
+	p.EachClient(func(c *Client) {
+		if c.parked > 0 {
+			c.resendAt = 0
+			c.conn.touch()
+		}
+	})
 }
 
 // leaves returns the client's requests that go to a server, in order.

@@ -66,12 +66,16 @@ func (c *Client) owner(slot int) int {
 func (c *Client) Anywhere() Place {
 	table := c.pool.table
 	server := table.Placement.Pick(c.conn.worker.random.Uint64())
-	if server != NoServer && table.Routes[server].Down == "" {
+	if server != NoServer && table.Routes[server].Trouble() == "" {
 		return c.At(server)
 	}
 	for _, other := range table.Masters {
-		if table.Routes[other].Down == "" {
+		route := &table.Routes[other]
+		if route.Trouble() == "" {
 			return c.At(other)
+		}
+		if route.Down == "" && (server == NoServer || table.Routes[server].Down != "") {
+			server = other
 		}
 	}
 	return c.At(server)

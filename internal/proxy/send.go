@@ -68,7 +68,7 @@ func (r *Request) dispatch(server int) {
 	r.server = int32(server)
 	switch {
 	case server == NoServer:
-		r.fail(stats.Unavailable, "Connection refused")
+		r.fail(stats.Unavailable, c.pool.table.Unplaced)
 	case r.manner&Exclusive == 0 && !c.own.has(server):
 		c.lane.backend(server, int(c.strand)).enqueue(r)
 	default:

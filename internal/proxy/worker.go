@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"cmp"
 	"log/slog"
 	"math"
 	"math/rand/v2"
@@ -30,6 +31,8 @@ type Options struct {
 	// Crowd counts each client as that many when batching is decided, so that a
 	// test reaches it with few.
 	Crowd int
+	// AckTimeout replaces defaultAckTimeout, so that a test need not wait that long.
+	AckTimeout time.Duration
 }
 
 // A Worker serves its own clients over its own backends. All its methods, and
@@ -41,6 +44,8 @@ type Worker struct {
 	random *rand.PCG
 	now    time.Duration
 	sample bool
+
+	ackTimeout time.Duration
 
 	pools      []*LocalPool // by ascending index
 	poolsAdded int
@@ -97,6 +102,7 @@ func NewWorker(o Options) *Worker {
 		index:       o.Index,
 		log:         o.Log,
 		sample:      o.Sample,
+		ackTimeout:  cmp.Or(o.AckTimeout, defaultAckTimeout),
 		random:      rand.NewPCG(o.Seed, uint64(o.Index)),
 		budget:      o.Budget,
 		limits:      limitsFor(o.Budget.Limit()),
@@ -150,6 +156,9 @@ func (w *Worker) Settle() {
 	}
 	for c := w.napping.popDue(w.now); c != nil; c = w.napping.popDue(w.now) {
 		c.Wake()
+		if c.parked > 0 {
+			w.routesDue = w.now // the server that it waits for may be back
+		}
 	}
 	if w.behind {
 		w.catchUp()

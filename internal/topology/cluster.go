@@ -1,6 +1,7 @@
 package topology
 
 import (
+	"errors"
 	"log/slog"
 	"maps"
 	"slices"
@@ -27,9 +28,10 @@ func (p *Pool) SetCluster(view ClusterView, now time.Duration) error {
 	if err != nil && err != errStale {
 		return err
 	}
-	c.heardAt, c.unreachable = max(now, 1), false
+	c.heardAt, c.unreachable, p.unplaced = max(now, 1), false, ""
 	p.routeMembers(c.roll(), now)
 	p.placeSlots()
+	p.tagShards(now)
 	p.noteCluster()
 	p.publish()
 	p.refreshWake.raise()
@@ -42,13 +44,31 @@ func (p *Pool) RefreshFailed(cause error, now time.Duration) {
 	p.mu.Lock()
 	defer p.unlock()
 	c := p.cluster
-	if c.unreachable || c.heardAt != 0 && now-c.heardAt < unreachableAfter {
+	text := whyNoSlots(cause)
+	isNews := c.heardAt == 0 && text != p.unplaced
+	if isNews {
+		p.unplaced = text
+		p.publish()
+	}
+	if (c.unreachable && !isNews) || c.heardAt != 0 && now-c.heardAt < unreachableAfter {
 		p.Refresh()
 		return
 	}
 	c.unreachable, c.logged = true, clusterSummary{}
 	p.note(slog.LevelWarn, "no node of the cluster gives its slots", "error", cause)
 	p.refreshWake.raise()
+}
+
+// whyNoSlots is what clients are told until a seed gives a slot map. It leaves
+// out the seed's address.
+func whyNoSlots(cause error) string {
+	if failure, ok := errors.AsType[*nodeError](cause); ok {
+		cause = failure.cause
+	}
+	if isUnreachable(cause) {
+		return FailureText(cause)
+	}
+	return "no seed gives the cluster's slots: " + cause.Error()
 }
 
 // routeMembers gives each address in the cluster a server. A node that was
@@ -98,7 +118,7 @@ func (p *Pool) routeMember(m *member, now time.Duration) (reads bool) {
 		p.noteServer(slog.LevelWarn, "replica promoted", s, "id", m.ID)
 		s.scheduleProbe(now) // in case it is marked down, which must not outlast its election
 	}
-	s.route.Replica, s.route.Rank, s.route.Identity = replica, max(m.firstSlot, 0), identity(m.ID)
+	s.route.Replica, s.route.Rank, s.nodeID = replica, max(m.firstSlot, 0), m.ID
 	s.route.aliases = aliases{m.host, m.IP, m.Hostname, strconv.Itoa(int(m.Port))}
 	s.route.tlsName = certificateName(m.host, m.Hostname)
 	s.replicas = nil

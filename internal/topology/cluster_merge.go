@@ -43,6 +43,7 @@ type cluster struct {
 	unowned     int // slots
 	shardCount  int // how many of Pool.masters own slots
 	logged      clusterSummary
+	scanTags    scanTags
 }
 
 // A claim is a slot's owner, and the highest epoch with which it was seen to own the slot.

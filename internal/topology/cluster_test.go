@@ -122,7 +122,7 @@ func TestClusterTable(t *testing.T) {
 	table := p.Table()
 	expectServers(t, p, "shards", table.Shards, "1 2 3")
 	expectServers(t, p, "masters", table.Masters, "1 2 3 5")
-	if route := table.Routes[table.Shards[1]]; route.Rank != 5000 || route.Identity != identity("b") || route.Replica {
+	if route := table.Routes[table.Shards[1]]; route.Rank != 5000 || p.servers[table.Shards[1]].nodeID != "b" || route.Replica {
 		t.Errorf("second shard: %+v", route)
 	}
 	tell(t, p, second, nil, "b", lines...)

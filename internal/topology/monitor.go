@@ -2,6 +2,7 @@ package topology
 
 import (
 	"context"
+	"maps"
 	"net"
 	"net/netip"
 	"slices"
@@ -21,9 +22,15 @@ type Resolver interface {
 
 // A Monitor does the slow work that pools ask for. Each name, server and
 // sentinel has its own goroutine, so one that hangs delays no other. That of a
-// healthy server is parked with no timer. Any goroutine may call its methods.
+// healthy server is parked with no timer, and one more goroutine checks the idle
+// servers of all pools. Any goroutine may call its methods.
 type Monitor struct {
 	resolver Resolver
+	probes   pacer
+
+	newServers signal // some have yet to be checked
+	stopChecks context.CancelFunc
+	checking   sync.WaitGroup
 
 	mu      sync.Mutex
 	watches map[*Pool]*watch // nil once stopped
@@ -36,7 +43,9 @@ func StartMonitor(pools []*Pool) *Monitor {
 
 // StartMonitorWith is StartMonitor with another resolver.
 func StartMonitorWith(resolver Resolver, pools []*Pool) *Monitor {
-	m := &Monitor{resolver: resolver, watches: map[*Pool]*watch{}}
+	ctx, cancel := context.WithCancel(context.Background())
+	m := &Monitor{resolver: resolver, watches: map[*Pool]*watch{}, newServers: newSignal(), stopChecks: cancel}
+	m.checking.Go(func() { m.checkIdleServers(ctx) })
 	m.Add(pools...)
 	return m
 }
@@ -59,6 +68,13 @@ func (m *Monitor) Add(pools ...*Pool) {
 	for _, w := range added {
 		w.awaitStart(patience)
 	}
+	m.newServers.raise()
+}
+
+func (m *Monitor) pools() []*Pool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return slices.Collect(maps.Keys(m.watches))
 }
 
 // Reconfigure is pool.ReconfigureAt, after up to two seconds of looking up the
@@ -82,6 +98,7 @@ func (m *Monitor) Reconfigure(pool *Pool, cfg *config.Pool) {
 		}
 	}
 	pool.ReconfigureAt(cfg, resolved, Now())
+	m.newServers.raise()
 }
 
 // newHosts returns the names that pool will need looked up under cfg, and does not yet.
@@ -116,7 +133,9 @@ func (m *Monitor) Stop() {
 	watches := m.watches
 	m.watches = nil
 	m.mu.Unlock()
+	m.stopChecks()
 	for _, w := range watches {
 		w.stop()
 	}
+	m.checking.Wait()
 }

@@ -128,7 +128,12 @@ func (s *server) readdress(ips []netip.Addr, now time.Duration) bool {
 	if slices.Equal(addrs, old) {
 		return false
 	}
-	s.route.Addrs = addrs
+	// A name may lead to a server by ever new addresses, as a load balancer's does.
+	// If none of the old ones is left after trouble, the server has been replaced.
+	if (s.route.Trouble() != "" || s.refusedWrite) && len(old) > 0 && !slices.Contains(old, addrs[0]) {
+		s.replaced(now)
+	}
+	s.route.Addrs, s.knownAt = addrs, now
 	s.checkWake.raise()
 	// An ejected server serves its time, or a name with changing answers would
 	// defeat the back-off. One that never had an address has not been tried.

@@ -32,6 +32,7 @@ type Pool struct {
 	masters   []*server // in order of Rank, then a cluster's masters with no slot
 	names     map[string]*name
 	ejections uint64
+	unplaced  string // why a cluster has no slot map yet, if that is known
 	refresh   refreshSchedule
 	cluster   *cluster // nil unless cfg.Cluster
 }

@@ -4,7 +4,9 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
+	"io"
 	"strings"
+	"syscall"
 	"time"
 
 	"nuthatch/internal/config"
@@ -19,16 +21,34 @@ const (
 	maxProbeReplyBytes = 64 << 10 // room for the ROLE of a master with many replicas
 )
 
-// redisNotReady lists how the replies of a Redis that cannot serve yet begin.
-// Any other error counts as alive: waiting will not cure a refused password,
-// and clients are better served by seeing it.
-var redisNotReady = []string{"LOADING ", "BUSY ", "ERR max number of clients "}
+// A role is what a probe expects a Redis to be.
+type role uint8
 
-// probe returns nil if the server at addr answers a request. Connecting is not
-// enough, because the kernel accepts connections for a process that is frozen.
-// In a Sentinel pool the server must also have the role that replica says.
-func probe(ctx context.Context, cfg *config.Pool, addr Addr, secure *tls.Config, replica bool) error {
-	ctx, cancel := context.WithTimeout(ctx, min(max(cfg.Timeout, minProbeTimeout), maxProbeTimeout))
+const (
+	anyRole role = iota
+	masterRole
+	replicaRole
+)
+
+var (
+	errNotMaster  = errors.New("its role is not master")
+	errNotReplica = errors.New("its role is not slave")
+)
+
+// notReady is the error for a server that answers, and says that it cannot serve.
+type notReady string
+
+func (n notReady) Error() string { return "server is not ready: " + string(n) }
+
+func probeTimeout(cfg *config.Pool) time.Duration {
+	return min(max(cfg.Timeout, minProbeTimeout), maxProbeTimeout)
+}
+
+// probe returns nil if the server at addr answers a request and has the wanted
+// role. Connecting is not enough, because the kernel accepts connections for a
+// process that is frozen.
+func probe(ctx context.Context, cfg *config.Pool, addr Addr, secure *tls.Config, want role) error {
+	ctx, cancel := context.WithTimeout(ctx, probeTimeout(cfg))
 	defer cancel()
 	if !cfg.Redis {
 		return probeMemcached(ctx, addr, secure)
@@ -38,38 +58,63 @@ func probe(ctx context.Context, cfg *config.Pool, addr Addr, secure *tls.Config,
 		return err
 	}
 	defer socket.Close()
-	return probeRedis(ctx, redisconn.New(socket), cfg, replica)
+	return probeRedis(ctx, redisconn.New(socket), cfg, want)
 }
 
-func probeRedis(ctx context.Context, conn *redisconn.Conn, cfg *config.Pool, replica bool) error {
+func probeRedis(ctx context.Context, conn *redisconn.Conn, cfg *config.Pool, want role) error {
 	conn.MaxReplyBytes = maxProbeReplyBytes
 	if err := unlessAlive(conn.Auth(ctx, cfg.RedisUser, string(cfg.RedisAuth))); err != nil {
 		return err
 	}
-	if _, err := conn.Do(ctx, "PING"); err != nil || !cfg.HasSentinels() {
+	if _, err := conn.Do(ctx, "PING"); unlessAlive(err) != nil || want == anyRole {
 		return unlessAlive(err)
 	}
-	want := "master"
-	if replica {
-		want = "slave"
+	switch got, err := askRole(ctx, conn); {
+	case err != nil:
+		return unlessAlive(err) // one that will not say is taken to be what it should
+	case want == masterRole && got != "master":
+		return errNotMaster
+	case want == replicaRole && got == "master":
+		return errNotReplica
 	}
-	role, err := conn.Do(ctx, "ROLE")
-	if err == nil && role.At(0).Text != want {
-		return errors.New("its role is not " + want)
-	}
-	return unlessAlive(err)
+	return nil
 }
 
-// unlessAlive drops an error reply that shows the server to be working.
+// askRole falls back on HELLO, which no ACL denies, for a user without ROLE.
+func askRole(ctx context.Context, conn *redisconn.Conn) (string, error) {
+	reply, err := conn.Do(ctx, "ROLE")
+	if err == nil || unlessAlive(err) != nil {
+		return reply.At(0).Text, err
+	}
+	reply, err = conn.Do(ctx, "HELLO", "2")
+	return reply.Field("role").Text, err
+}
+
+// unlessAlive drops an error reply that shows the server to be working: waiting
+// will not cure a refused password, and clients are better served by seeing it.
 func unlessAlive(err error) error {
 	refusal, refused := errors.AsType[*redisconn.Refusal](err)
 	if !refused {
 		return err
 	}
-	for _, prefix := range redisNotReady {
-		if strings.HasPrefix(refusal.Reply+" ", prefix) {
-			return errors.New("not ready: " + strings.TrimSpace(prefix))
-		}
+	if cause := redisconn.WhyNotReady([]byte(refusal.Reply)); cause != "" {
+		return notReady(cause)
 	}
 	return nil
+}
+
+// FailureText words the failure of a connection for clients and the log, as the
+// C library and nutcracker do.
+func FailureText(err error) string {
+	if errno, ok := errors.AsType[syscall.Errno](err); ok {
+		text := errno.Error()
+		return strings.ToUpper(text[:1]) + text[1:]
+	}
+	switch {
+	case errors.Is(err, context.DeadlineExceeded):
+		return "Connection timed out"
+	case errors.Is(err, io.EOF):
+		return "Connection closed by server"
+	}
+	return err.Error()
 }

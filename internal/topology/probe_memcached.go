@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"nuthatch/internal/memcache"
 	"nuthatch/internal/redisconn"
 )
 
@@ -69,8 +70,9 @@ func askTextVersion(socket io.ReadWriter) error {
 	switch {
 	case err != nil:
 		return err
+	case line == memcache.Full:
+		return notReady(memcache.FullText)
 	// A bare ERROR comes from a server that works but has no version command.
-	// One that is full says "ERROR Too many open connections".
 	case strings.HasPrefix(line, "VERSION "), strings.HasPrefix(line, "CLIENT_ERROR "), line == "ERROR\r\n":
 		return nil
 	}

@@ -78,6 +78,8 @@ func TestProbeVerdicts(t *testing.T) {
 		{[]string{auth, "-ERR max number of clients reached\r\n"}, "max number of clients"},
 		{[]string{auth, "hunter2\r\n"}, "invalid reply"},
 		{[]string{ping, "-BUSY Redis is busy running a script.\r\n"}, "BUSY"},
+		{[]string{ping, "-MASTERDOWN Link with MASTER is down\r\n"}, "MASTERDOWN"},
+		{[]string{ping, "-DENIED Redis is running in protected mode\r\n"}, "DENIED"},
 		{[]string{ping, "HTTP/1.1 400 Bad Request\r\n"}, "invalid reply"},
 		{[]string{ping, "\r\n"}, "invalid reply"},
 		{[]string{ping, "$2\r\nPONG\r\n"}, "invalid reply"},
@@ -85,14 +87,15 @@ func TestProbeVerdicts(t *testing.T) {
 		{[]string{ping, "+" + strings.Repeat("x", maxProbeReplyBytes) + "\r\n"}, "too large"},
 		{[]string{version, "VERSION 1.6.18\r\n"}, alive},
 		{[]string{version, "ERROR\r\n"}, alive},
-		{[]string{version, "ERROR Too many open connections\r\n"}, "not a version"},
+		{[]string{version, "ERROR Too many open connections\r\n"}, "not ready: Too many open connections"},
+		{[]string{version, "SERVER_ERROR out of memory\r\n"}, "not a version"},
 		{[]string{version, ""}, "EOF"},
 	} {
 		cfg := &config.Pool{Redis: test.script[0] != version, Timeout: maxProbeTimeout}
 		if test.script[0] == auth {
 			cfg.RedisAuth = "hunter2"
 		}
-		err := probe(t.Context(), cfg, mock(t, "tcp", func(conn net.Conn) { converse(conn, test.script...) }), nil, false)
+		err := probe(t.Context(), cfg, mock(t, "tcp", func(conn net.Conn) { converse(conn, test.script...) }), nil, anyRole)
 		if (err == nil) != (test.want == alive) ||
 			err != nil && (!strings.Contains(err.Error(), test.want) || strings.Contains(err.Error(), "hunter2")) {
 			t.Errorf("%.80q: got %v, want %q", test.script, err, test.want)
@@ -102,7 +105,7 @@ func TestProbeVerdicts(t *testing.T) {
 
 func TestProbeGivesUpOnASilentServer(t *testing.T) {
 	addr := mock(t, "tcp", func(conn net.Conn) { _, _ = io.Copy(io.Discard, conn) })
-	if err := probe(t.Context(), &config.Pool{}, addr, nil, false); !errors.Is(err, context.DeadlineExceeded) {
+	if err := probe(t.Context(), &config.Pool{}, addr, nil, anyRole); !errors.Is(err, context.DeadlineExceeded) {
 		t.Errorf("got %v, want a passed deadline", err)
 	}
 }

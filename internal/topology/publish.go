@@ -1,6 +1,7 @@
 package topology
 
 import (
+	"cmp"
 	"reflect"
 	"slices"
 
@@ -12,6 +13,7 @@ func (p *Pool) publish() {
 	p.pruneNames()
 	old := p.Table()
 	t := &Table{Config: p.cfg, Placement: p.keys, Epoch: old.Epoch, Routes: make([]Route, len(p.servers))}
+	t.Unplaced = cmp.Or(p.unplaced, "Connection refused")
 	moved := t.Config != old.Config || t.Placement != old.Placement
 	for i, s := range p.servers {
 		t.Routes[i] = s.route
@@ -25,7 +27,7 @@ func (p *Pool) publish() {
 	t.Shards, t.Masters = p.listMasters()
 	if moved {
 		t.Epoch++
-	} else if slices.Equal(t.Shards, old.Shards) && slices.Equal(t.Masters, old.Masters) && reflect.DeepEqual(t.Routes, old.Routes) {
+	} else if t.Unplaced == old.Unplaced && slices.Equal(t.Shards, old.Shards) && slices.Equal(t.Masters, old.Masters) && reflect.DeepEqual(t.Routes, old.Routes) {
 		return
 	}
 	t.prepareTLS(old)

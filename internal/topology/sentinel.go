@@ -59,7 +59,7 @@ type sentinelState struct {
 func (p *Pool) awaitSentinels(s *server, hint location, now time.Duration) {
 	p.move(s, hint, now)
 	s.sentinel.waiting = true
-	s.route.Down, s.route.DownAt, s.route.Identity = waitingText, now, identity(hint.String())
+	s.route.Down, s.route.DownAt = waitingText, now
 }
 
 // forgetEpochs is for another set of sentinels, whose epochs may be unrelated.
@@ -80,6 +80,7 @@ func (p *Pool) UseHints(cfg *config.Pool) {
 	for _, s := range p.masters {
 		if s.sentinel.waiting {
 			s.sentinel.waiting = false
+			s.tagMaster(s.route.DownAt)
 			s.putInUse()
 			p.noteServer(slog.LevelWarn, "no sentinel names this master; using the configured address", s)
 		}
@@ -106,6 +107,7 @@ func (p *Pool) SetMaster(report MasterReport, now time.Duration) {
 	if at != s.at || s.sentinel.waiting {
 		p.switchMaster(s, at, report, now)
 	}
+	s.tagMaster(now)
 	state := &s.sentinel
 	state.named, state.epoch, state.dispute = true, report.Epoch, dispute{}
 	if state.witness == "" || state.witness == report.Sentinel || now-state.witnessedAt >= witnessPatience {
@@ -135,7 +137,6 @@ func (p *Pool) switchMaster(s *server, to location, report MasterReport, now tim
 	if wasEjected {
 		p.placeLines()
 	}
-	s.route.Identity = identity(to.String())
 	// The replicas follow the old master until they are told otherwise.
 	for _, replica := range s.sentinel.listed {
 		replica.doubtSync()
@@ -160,7 +161,7 @@ func (p *Pool) listReplicas(master *server, reports []ReplicaReport, now time.Du
 			continue // still listed, in the middle of its promotion
 		}
 		s := p.discover(at, now)
-		s.route.Replica, s.route.Identity = true, identity(at.String())
+		s.route.Replica = true
 		s.checkWake.raise()
 		master.sentinel.listed = append(master.sentinel.listed, s)
 		if report.Healthy {

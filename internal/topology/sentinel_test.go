@@ -41,7 +41,7 @@ func TestSwitchRaisesTheTermAndEndsAnEjection(t *testing.T) {
 	report(p, 11, "t", 5, 1)
 	p.Failed(0, 9, 12, refused) // a connection to the old master
 	route := p.Table().Routes[0]
-	if route.Term != first.Term+1 || route.Down != "" || route.Identity == first.Identity || ownerNames(p) != before {
+	if route.Term != first.Term+1 || route.Down != "" || route.ScanTag == first.ScanTag || ownerNames(p) != before {
 		t.Errorf("after the switch: %+v", route)
 	}
 	log.expect(t, "master switched", 1)

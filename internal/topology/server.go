@@ -1,7 +1,6 @@
 package topology
 
 import (
-	"hash/crc32"
 	"net/netip"
 	"slices"
 	"sync/atomic"
@@ -38,13 +37,16 @@ func (l location) String() string {
 // A server is the state behind one index of Table.Routes. Pool.mu guards it.
 type server struct {
 	index     int
-	wake      signal // probeAt moved
+	wake      signal // a probe or a check may be due sooner
 	checkWake signal // replica.checkAt moved
 
 	route  Route // its slices are shared with Tables: replace them, never edit them
 	at     location
 	name   *name  // nil unless the host needs a lookup
 	weight uint32 // 0 for a server that was discovered
+
+	nodeID   string   // in a cluster
+	scanTags scanTags // under Sentinel
 
 	health
 	replicas []*server // those of a master that the cluster or the sentinels find healthy
@@ -66,7 +68,7 @@ func (p *Pool) admit(name string, discovered bool, now time.Duration) *server {
 		s = p.vacancy(now)
 	}
 	// The Monitor reads index and the signals without the mutex.
-	s.route = Route{Name: name, Term: s.route.Term, Exclusive: s.route.Exclusive, failures: s.route.failures}
+	s.route = Route{Name: name, Term: s.route.Term, Generation: s.route.Generation, Exclusive: s.route.Exclusive, signs: s.route.signs}
 	s.at, s.weight, s.health = location{}, 0, health{}
 	s.replica, s.sentinel = replicaState{}, sentinelState{}
 	return s
@@ -80,7 +82,7 @@ func (p *Pool) vacancy(now time.Duration) *server {
 		}
 	}
 	s := &server{index: len(p.servers), wake: newSignal(), checkWake: newSignal()}
-	s.route.Exclusive, s.route.failures = new(atomic.Int32), new(atomic.Int32)
+	s.route.Exclusive, s.route.signs = new(atomic.Int32), &signs{wake: s.wake}
 	p.servers = append(p.servers, s)
 	p.roster.raise()
 	return s
@@ -101,6 +103,9 @@ func (p *Pool) retireExcept(kept map[*server]bool, now time.Duration) {
 // move points s at another location, where it starts out healthy.
 func (p *Pool) move(s *server, to location, now time.Duration) {
 	p.dropName(s)
+	if s.at != (location{}) && s.at != to {
+		s.replaced(now)
+	}
 	s.at, s.route.Addrs, s.route.tlsName = to, nil, to.host
 	if to.path != "" {
 		s.route.Addrs = []Addr{{Path: to.path}}
@@ -110,7 +115,7 @@ func (p *Pool) move(s *server, to location, now time.Duration) {
 		p.addName(s)
 	}
 	s.putInUse()
-	s.lastFailureAt = now // attempts that began earlier were on the old location
+	s.lastFailureAt, s.knownAt = now, now // attempts that began earlier were on the old location
 }
 
 // discover returns the server that is named after its location.
@@ -121,5 +126,3 @@ func (p *Pool) discover(at location, now time.Duration) *server {
 	}
 	return s
 }
-
-func identity(text string) uint8 { return uint8(crc32.ChecksumIEEE([]byte(text))) }

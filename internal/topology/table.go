@@ -1,6 +1,7 @@
 package topology
 
 import (
+	"cmp"
 	"crypto/tls"
 	"net/netip"
 	"slices"
@@ -28,6 +29,8 @@ type Table struct {
 	// Masters lists Shards and then the other servers that take writes: all the
 	// live ones of a random pool, and a cluster's working masters with no slot.
 	Masters []int
+	// Unplaced is the text with which to fail a request that has no server.
+	Unplaced string
 
 	serverTLS []*tls.Config // by index; nil without server_tls
 }
@@ -51,18 +54,24 @@ type Route struct {
 	Addrs []Addr
 	// Down is empty while the server is in use. Otherwise it is the text with
 	// which to fail a request for it at once.
-	Down   string
-	DownAt time.Duration
-	Gone   bool // no longer in the pool; Down is set too
+	Down string
+	// Unhealthy says why a server that is in use is known not to serve. Its
+	// requests are still sent, so they get its own errors and find its return at once.
+	Unhealthy string
+	DownAt    time.Duration // when Down or Unhealthy was set
+	Gone      bool          // no longer in the pool; Down is set too
 	// Term rises when the connections to the server must be dropped at once,
 	// because another server has replaced it.
 	Term uint32
+	// Generation rises when another process has come to answer for the server,
+	// while the old one may still work. Connections finish their requests first.
+	Generation uint32
 	// Rank is the same in every proxy: the position in Config.Servers, or a
 	// cluster master's lowest slot.
 	Rank int
-	// Identity is a hash of a cluster node's id, or of the address that the
-	// sentinels give. It is 0 in a static pool.
-	Identity uint8
+	// ScanTag changes when a SCAN cursor of this server is no longer valid: see
+	// scanTags. It is 0 in a static pool.
+	ScanTag uint8
 	// Replica says that a connection needs READONLY in a cluster, and must see
 	// the role "slave" under Sentinel. In a cluster it can change within a Term.
 	Replica bool
@@ -70,12 +79,13 @@ type Route struct {
 	// Exclusive is the core's count of exclusive connections. All tables share it.
 	Exclusive *atomic.Int32
 
-	// failures counts the failures since the last reply. Every reply reads it,
-	// so it is outside the Pool's mutex.
-	failures *atomic.Int32
-	aliases  aliases
-	tlsName  string // what its certificate must name; empty for a unix socket
+	signs   *signs
+	aliases aliases
+	tlsName string // what its certificate must name; empty for a unix socket
 }
+
+// Trouble says why the server is known not to serve, or is empty.
+func (r *Route) Trouble() string { return cmp.Or(r.Down, r.Unhealthy) }
 
 // An Addr is a TCP address, or a unix socket if Path is set.
 type Addr struct {

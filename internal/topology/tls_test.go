@@ -58,7 +58,7 @@ func TestProbesVerifyCertificates(t *testing.T) {
 		} {
 			p, _ := newPool(t, protocol+" "+settings, server.Addr.String())
 			table := p.Table()
-			if err := probe(t.Context(), table.Config, table.Routes[0].Addrs[0], table.ServerTLS(0), false); (err == nil) != alive {
+			if err := probe(t.Context(), table.Config, table.Routes[0].Addrs[0], table.ServerTLS(0), anyRole); (err == nil) != alive {
 				t.Errorf("%s%s: got %v", protocol, settings, err)
 			}
 		}

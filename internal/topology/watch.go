@@ -14,6 +14,7 @@ const askTimeout = time.Second
 type watch struct {
 	pool     *Pool
 	resolver Resolver
+	probes   *pacer
 	cancel   context.CancelFunc
 	running  sync.WaitGroup
 
@@ -23,7 +24,7 @@ type watch struct {
 
 func startWatch(m *Monitor, pool *Pool) *watch {
 	ctx, cancel := context.WithCancel(context.Background())
-	w := &watch{pool: pool, resolver: m.resolver, cancel: cancel, discovered: make(chan struct{})}
+	w := &watch{pool: pool, resolver: m.resolver, probes: &m.probes, cancel: cancel, discovered: make(chan struct{})}
 	w.markDiscovered = sync.OnceFunc(func() { close(w.discovered) })
 	w.running.Go(func() { w.followRoster(ctx) })
 	w.running.Go(func() { w.findFacts(ctx) })

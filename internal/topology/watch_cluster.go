@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
+	"net"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -73,11 +75,12 @@ func (f *clusterFollower) refresh(ctx context.Context) {
 			results <- err
 		})
 		select {
-		case failure = <-results:
-			if outstanding--; failure == nil {
+		case err := <-results:
+			if outstanding--; err == nil {
 				f.markDiscovered()
 				return
 			}
+			failure = moreTelling(failure, err)
 		case <-time.After(hedgeAfter):
 		case <-ctx.Done():
 			return
@@ -93,13 +96,46 @@ func (f *clusterFollower) conclude(ctx context.Context, results <-chan error, ou
 	}
 	defer f.markDiscovered()
 	for range outstanding {
-		if failure = <-results; failure == nil {
+		err := <-results
+		if err == nil {
 			return
 		}
+		failure = moreTelling(failure, err)
 	}
 	if ctx.Err() == nil {
 		f.pool.RefreshFailed(failure, Now())
 	}
+}
+
+// A nodeError is why one node or seed gave no view.
+type nodeError struct {
+	at    location
+	cause error
+}
+
+func (e *nodeError) Error() string { return fmt.Sprintf("%s: %v", e.at, e.cause) }
+func (e *nodeError) Unwrap() error { return e.cause }
+
+// isUnreachable reports whether err is the network's rather than a server's answer.
+func isUnreachable(err error) bool {
+	_, ok := errors.AsType[net.Error](err)
+	return ok || errors.Is(err, io.EOF)
+}
+
+// moreTelling prefers a node's answer to another's silence. Between two of a
+// kind it chooses the same whatever their order, so that the log stays quiet.
+func moreTelling(old, err error) error {
+	switch {
+	case old == nil:
+		return err
+	case isUnreachable(old) != isUnreachable(err):
+		if isUnreachable(old) {
+			return err
+		}
+	case err.Error() < old.Error():
+		return err
+	}
+	return old
 }
 
 // rotation returns the known nodes and the seeds, beginning one further on each
@@ -149,10 +185,10 @@ func (f *clusterFollower) ask(ctx context.Context, n *nodeLink, to target) error
 		return err
 	}
 	if redisconn.NotACluster(err) {
-		err = errors.New("the server has cluster support disabled")
+		err = errors.New("the server has cluster support disabled; remove cluster: true")
 	}
 	f.pool.log().Debug("cluster node gave no current view", "address", n.at.String(), "error", err)
-	return fmt.Errorf("%s: %w", n.at, err)
+	return &nodeError{n.at, err}
 }
 
 func (n *nodeLink) readView(ctx context.Context, conn *redisconn.Conn, view *ClusterView) error {
@@ -165,6 +201,9 @@ func (n *nodeLink) readView(ctx context.Context, conn *redisconn.Conn, view *Clu
 		n.endpoints, n.endpointsOf = preferredEndpoints(shards), conn
 	}
 	reply, err := conn.Do(ctx, "CLUSTER", "NODES")
+	if refusal, ok := errors.AsType[*redisconn.Refusal](err); ok {
+		refusal.Command = "CLUSTER NODES"
+	}
 	if err != nil {
 		return err
 	}

@@ -68,30 +68,6 @@ func (w *watch) watchName(ctx context.Context, host string, wake signal) {
 	}
 }
 
-func (w *watch) watchServer(ctx context.Context, s *server) {
-	due := func() (time.Duration, bool) { return w.pool.ProbeDue(s.index) }
-	for waitUntil(ctx, due, s.wake) {
-		w.probeServer(ctx, s.index)
-	}
-}
-
-func (w *watch) probeServer(ctx context.Context, server int) {
-	table := w.pool.Table()
-	route := &table.Routes[server]
-	for _, addr := range route.Addrs {
-		err := probe(ctx, table.Config, addr, table.ServerTLS(server), route.Replica)
-		if ctx.Err() != nil {
-			return
-		}
-		if err == nil {
-			w.pool.ProbeSucceeded(server, addr, Now())
-			return
-		}
-		w.pool.log().Debug("probe failed", "server", route.Name, "address", addr.String(), "error", err)
-	}
-	w.pool.ProbeFailed(server, Now())
-}
-
 func (w *watch) watchReplica(ctx context.Context, s *server) {
 	l := link{resolver: w.resolver}
 	defer l.close()

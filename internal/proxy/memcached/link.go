@@ -7,14 +7,31 @@ import (
 	"nuthatch/internal/proxy"
 )
 
-var errWrongMark = errors.New("reply has the opaque token or value of another request")
+var (
+	errWrongMark       = errors.New("reply has the opaque token or value of another request")
+	errFull      error = proxy.NotReady("server is not ready: " + memcache.FullText)
+)
 
-// ungreeted is embedded in the links, which need no greeting.
-type ungreeted struct{}
+// ungreeted is embedded in the links, which need no greeting. A server that is
+// full greets them all the same, with a line of text whatever the protocol.
+type ungreeted struct {
+	admitted bool
+	matched  int // how much of memcache.Full has come
+}
 
-func (ungreeted) Greeting() (requests []byte, replies int) { return nil, 0 }
+func (*ungreeted) Greeting() (requests []byte, replies int) { return nil, 0 }
 
-func (ungreeted) Greeted([]byte) (provisional bool, err error) { return false, nil }
+func (*ungreeted) Greeted([]byte) (provisional bool, err error) { return false, nil }
+
+// turnedAway is given the input of a connection that is not yet admitted, and
+// reports whether that has turned out to be the line of a full server.
+func (u *ungreeted) turnedAway(data []byte) bool {
+	rest := memcache.Full[u.matched:]
+	n := min(len(data), len(rest))
+	u.admitted = string(data[:n]) != rest[:n]
+	u.matched += n
+	return !u.admitted && n == len(rest)
+}
 
 // These are added to the memcache.Op of a request.
 const (
@@ -47,6 +64,9 @@ type textLink struct {
 }
 
 func (l *textLink) Scan(data []byte, expect proxy.Expect) (n int, piece proxy.Piece, err error) {
+	if !l.admitted && l.turnedAway(data) {
+		return 0, 0, errFull
+	}
 	op := memcache.Op(expect &^ (expectQuiet | expectSeveral))
 	n, done, err := l.scanner.Scan(data, op)
 	if !done {
@@ -83,6 +103,9 @@ type binaryLink struct {
 }
 
 func (l *binaryLink) Scan(data []byte, expect proxy.Expect) (n int, piece proxy.Piece, err error) {
+	if !l.admitted && l.turnedAway(data) {
+		return 0, 0, errFull
+	}
 	r, opaque := l.backend.Awaited()
 	offset := l.scanner.Offset()
 	n, done, err := l.scanner.Scan(data, memcache.Opcode(expect), opaque)

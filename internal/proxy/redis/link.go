@@ -9,15 +9,24 @@ import (
 	"nuthatch/internal/command"
 	"nuthatch/internal/config"
 	"nuthatch/internal/proxy"
+	"nuthatch/internal/redisconn"
 	"nuthatch/internal/resp"
 )
 
-var errInvalidReply = errors.New(proxy.InvalidReply) //nolint:staticcheck // clients see these words
+const notReady = "server is not ready: "
+
+var (
+	errInvalidReply = errors.New(proxy.InvalidReply) //nolint:staticcheck // clients see these words
+	errNotMaster    = errors.New("server is not a master")
+
+	helloOfMaster = []byte("$4\r\nrole\r\n$6\r\nmaster\r\n")
+)
 
 // A greetingStep is a command of the greeting, and what its refusal means.
 type greetingStep struct {
-	args    []string
-	refused func(l *link, refusal string) (provisional bool, err error)
+	args     []string
+	refused  func(l *link, refusal string) (provisional bool, err error)
+	asksRole bool // it is a HELLO in place of ROLE
 }
 
 // A link is one connection to a server.
@@ -25,10 +34,15 @@ type link struct {
 	*protocol
 	server  int
 	steps   []greetingStep // not yet answered
+	later   []greetingStep // to be sent when those are
 	scanner resp.ReplyScanner
 	piece   proxy.Piece // what the reply being read is
 	within  bool        // a reply
+	isError bool        // that reply is one
 	isFeed  bool
+
+	admitted  bool   // a reply has come, so the server has not turned the connection away
+	lastError []byte // the start of the last error reply
 }
 
 func (p *protocol) NewLink(b *proxy.Backend) proxy.Link {
@@ -58,7 +72,7 @@ func (p *protocol) NewLink(b *proxy.Backend) proxy.Link {
 		l.add(nil, "SELECT", strconv.Itoa(db))
 	}
 	if cfg.HasSentinels() && !route.Replica && !killing {
-		l.add(nil, "ROLE")
+		l.add((*link).roleRefused, "ROLE")
 	}
 	if cfg.Cluster && cfg.ReadFrom != config.ReadMaster && !killing {
 		l.add(nil, "READONLY") // whatever its role, since that can change
@@ -75,10 +89,13 @@ func (p *protocol) NewLink(b *proxy.Backend) proxy.Link {
 
 // add adds a step. Without a function of its own, a refusal fails the connection.
 func (l *link) add(refused func(*link, string) (bool, error), args ...string) {
-	l.steps = append(l.steps, greetingStep{args, refused})
+	l.steps = append(l.steps, greetingStep{args: args, refused: refused})
 }
 
 func (l *link) Greeting() (requests []byte, replies int) {
+	if len(l.steps) == 0 {
+		l.steps, l.later = l.later, nil
+	}
 	for _, step := range l.steps {
 		requests = resp.AppendCommand(requests, step.args...)
 	}
@@ -89,13 +106,13 @@ func (l *link) Greeted(reply []byte) (provisional bool, err error) {
 	step := l.steps[0]
 	l.steps = l.steps[1:]
 	if reply[0] != '-' {
-		return false, l.checkGreeted(step.args[0], reply)
+		return false, l.checkGreeted(step, reply)
 	}
 	refusal := l.redact(string(reply[1 : len(reply)-2]))
 	switch {
 	case isPassing(refusal):
 		// Going on would leave the connection in a state that is not the usual one.
-		return false, errors.New("server is not ready: " + refusal)
+		return false, proxy.NotReady(notReady + refusal)
 	case step.refused != nil:
 		return step.refused(l, refusal)
 	default:
@@ -103,14 +120,18 @@ func (l *link) Greeted(reply []byte) (provisional bool, err error) {
 	}
 }
 
-func (l *link) checkGreeted(name string, reply []byte) error {
-	switch name {
-	case "ROLE":
+func (l *link) checkGreeted(step greetingStep, reply []byte) error {
+	switch name := step.args[0]; {
+	case name == "ROLE":
 		_, n := resp.ParseLine(reply, '*')
 		if role, _, _ := resp.CutBulk(reply[n:]); string(role) != "master" {
-			return errors.New("server is not a master")
+			return errNotMaster
 		}
-	case "HELLO":
+	case step.asksRole:
+		if !bytes.Contains(reply, helloOfMaster) {
+			return errNotMaster
+		}
+	case name == "HELLO":
 		if reply[0] != '%' {
 			return errInvalidReply
 		}
@@ -138,9 +159,25 @@ func (l *link) laxSelectRefused(refusal string) (provisional bool, err error) {
 }
 
 // isPassing reports whether an error is about the moment, not about the command.
-func isPassing(refusal string) bool {
-	return strings.HasPrefix(refusal, "BUSY ") || strings.HasPrefix(refusal, "LOADING ") ||
-		strings.HasPrefix(refusal, "ERR max number of clients")
+func isPassing(refusal string) bool { return redisconn.WhyNotReady([]byte(refusal)) != "" }
+
+// roleRefused asks with HELLO instead, which tells the role too and which no ACL
+// denies. A server that answers neither is taken at the word of its sentinels.
+func (l *link) roleRefused(refusal string) (provisional bool, err error) {
+	if strings.HasPrefix(refusal, "NOAUTH ") {
+		return false, proxy.Refusal("server refused ROLE: " + refusal)
+	}
+	version := "2"
+	if l.scanner.RESP3 {
+		version = "3"
+	}
+	l.later = append(l.later, greetingStep{args: []string{"HELLO", version}, refused: (*link).roleUnknown, asksRole: true})
+	return false, nil
+}
+
+func (l *link) roleUnknown(refusal string) (provisional bool, err error) {
+	l.warn(l.server, "server refuses both ROLE and HELLO, so it is not checked to be a master", refusal)
+	return false, nil
 }
 
 // redact cuts off the arguments that Redis repeats after an unknown command,
@@ -166,29 +203,45 @@ func (p *protocol) warn(server int, message, refusal string) {
 	}
 }
 
-// expectFetch marks the replies in which hits and misses are counted.
-const expectFetch proxy.Expect = 1
+const (
+	expectFetch  proxy.Expect = 1 + iota // hits and misses are counted in the reply
+	expectScript                         // the reply can be any error that its author likes
+)
 
 func expectOf(cmd *command.Command) proxy.Expect {
-	if cmd.Flags&command.Fetches != 0 {
+	switch {
+	case cmd.Flags&command.Fetches != 0:
 		return expectFetch
+	case cmd.Flags&command.Script != 0:
+		return expectScript
 	}
 	return 0
 }
 
 func (l *link) Scan(data []byte, expect proxy.Expect) (n int, piece proxy.Piece, err error) {
 	if !l.within {
-		switch kind := data[0]; {
+		kind := data[0]
+		if l.isError = kind == '-' || kind == '!'; l.isError {
+			l.lastError = l.lastError[:0]
+		}
+		switch {
 		case kind == '>' || (l.isFeed && len(l.steps) == 0):
 			l.piece = proxy.Push
-		case kind == '-' || kind == '!':
+		case l.isError:
 			l.piece = proxy.Error
 		default:
 			l.piece = 0
 		}
 	}
 	n, done, err := l.scanner.Scan(data)
+	if l.isError && err == nil {
+		l.lastError = append(l.lastError, data[:min(n, refusalBytes-len(l.lastError))]...)
+		if done && l.turnedAway(expect) {
+			return n, 0, proxy.NotReady(redisconn.Full)
+		}
+	}
 	if l.within = !done; done {
+		l.admitted = true
 		if expect == expectFetch && l.piece == 0 {
 			l.pool.CountLookups(l.scanner.Strings, l.scanner.Nulls)
 		}
@@ -196,6 +249,28 @@ func (l *link) Scan(data []byte, expect proxy.Expect) (n int, piece proxy.Piece,
 		return n, l.piece | proxy.Last, err
 	}
 	return n, l.piece, err
+}
+
+// turnedAway reports whether the error just read is no reply, but the last word of
+// a server that is full. During the greeting, Greeted sees to that.
+func (l *link) turnedAway(expect proxy.Expect) bool {
+	return !l.admitted && len(l.steps) == 0 && expect != expectScript && redisconn.WhyNotReady(l.lastError[1:]) == redisconn.Full
+}
+
+func (l *link) Diagnose(expect proxy.Expect) (proxy.Diagnosis, string) {
+	text := bytes.TrimPrefix(l.lastError[1:], []byte(execAborted))
+	cause := redisconn.WhyNotReady(text)
+	switch {
+	case cause != "" && expect == expectScript:
+		return proxy.MaybeDeclining, ""
+	case cause != "":
+		return proxy.Declining, notReady + cause
+	case l.config.Cluster || l.pool.Table().Routes[l.server].Replica:
+		// A cluster's replica redirects a write, and a known replica is sent none.
+	case hasPrefix(text, "READONLY ") || (expect == expectScript && bytes.Contains(text, []byte("-READONLY "))):
+		return proxy.Demoted, "" // before Redis 7, a script's error has it in the middle
+	}
+	return proxy.Serving, ""
 }
 
 func (l *link) Missing() int { return l.scanner.Missing() }

@@ -33,16 +33,23 @@ func positionOf(table *topology.Table, shard int) int {
 	return table.Routes[table.Shards[shard]].Rank
 }
 
+// tagOf returns the tag for a scan that begins on server. In a static pool that
+// counts how often this proxy has seen the server replaced.
 func tagOf(table *topology.Table, server int) int {
-	tag := table.Routes[server].Identity
-	if table.Config.Cluster {
-		var sum uint32
-		for _, shard := range table.Shards {
-			sum = (sum + uint32(table.Routes[shard].Identity) + 1) * 0x9E3779B1
-		}
-		tag = uint8(sum >> 24)
+	route := &table.Routes[server]
+	if table.Config.FailsOver() {
+		return int(max(route.ScanTag, 1))
 	}
-	return int(max(tag, 1))
+	return int(route.Generation%(1<<tagBits-1)) + 1
+}
+
+// tagFits reports whether a cursor with that tag can go on at server. In a static
+// pool a higher tag is from a proxy that has seen more replacements than this one.
+func tagFits(table *topology.Table, server, tag int) bool {
+	if table.Config.FailsOver() {
+		return tag == tagOf(table, server)
+	}
+	return tag >= tagOf(table, server)
 }
 
 func joinCursor(position, tag int, cursor uint64) uint64 {
@@ -88,7 +95,7 @@ func (s *session) scan(cmd *command.Command, req *resp.Request) {
 		return
 	}
 	position, tag := int(cursor&(1<<positionBits-1)), int(cursor>>positionBits&(1<<tagBits-1))
-	if s.config.Cluster && tag != tagOf(table, table.Shards[0]) {
+	if s.config.Cluster && !tagFits(table, table.Shards[0], tag) {
 		position = 0
 	}
 	shard := sort.Search(len(table.Shards), func(shard int) bool { return positionOf(table, shard) >= position })
@@ -96,14 +103,14 @@ func (s *session) scan(cmd *command.Command, req *resp.Request) {
 		s.reply(resp.AppendArray(appendCursor(s.out, 0), 0))
 		return
 	}
-	if positionOf(table, shard) != position || tagOf(table, table.Shards[shard]) != tag {
-		cursor = 0
+	if positionOf(table, shard) != position || !tagFits(table, table.Shards[shard], tag) {
+		cursor, tag = 0, tagOf(table, table.Shards[shard])
 	}
-	s.scanShard(table, shard, cursor>>(positionBits+tagBits), req)
+	s.scanShard(table, shard, tag, cursor>>(positionBits+tagBits), req)
 }
 
 // scanShard notes the shard's position and tag, and the cursor that follows its last.
-func (s *session) scanShard(table *topology.Table, shard int, cursor uint64, req *resp.Request) {
+func (s *session) scanShard(table *topology.Table, shard, tag int, cursor uint64, req *resp.Request) {
 	server := table.Shards[shard]
 	var next uint64
 	if shard+1 < len(table.Shards) {
@@ -118,7 +125,7 @@ func (s *session) scanShard(table *topology.Table, shard int, cursor uint64, req
 	}
 
 	parent := s.client.Split((*scanMerger)(s))
-	appendNotes(parent.NewNotes(3 * noteBytes)[:0], positionOf(table, shard), tagOf(table, server), int(next))
+	appendNotes(parent.NewNotes(3 * noteBytes)[:0], positionOf(table, shard), tag, int(next))
 	out := append(resp.AppendArray(s.out, req.Len()), req.Encoded(0, 1)...)
 	out = resp.AppendBulk(out, strconv.AppendUint(s.line[:0], cursor, 10))
 	if req.Len() > 2 {
@@ -158,7 +165,7 @@ func (m *scanMerger) Merge(r *proxy.Request) {
 	}
 
 	switch {
-	case tagOf(m.pool.Table(), f.Server()) != tag:
+	case !tagFits(m.pool.Table(), f.Server(), tag):
 		cursor = joinCursor(position, tag, 0) // with the stale tag, which the next call acts on
 	case cursor != 0:
 		cursor = joinCursor(position, tag, cursor)
