@@ -160,7 +160,7 @@ func TestPreconnectDialsBeforeAnyRequest(t *testing.T) {
 		request := get(keysByShard("k", 2)[0])
 		p.dial().Send(request)
 		eager.Expect(request)
-		testbed.Eventually(t, "one connection for each worker", func() bool { return eager.Accepted() == t.workers })
-		t.wantEqual("connections without preconnect", lazy.Accepted(), 0)
+		eager.AwaitConnections(t.workers, "one connection for each worker")
+		lazy.AwaitConnections(0, "no connection without preconnect")
 	})
 }

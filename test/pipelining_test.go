@@ -2,6 +2,7 @@ package test
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -53,7 +54,7 @@ func TestManyPipelinesShareFewBackends(t *testing.T) {
 			c.Expect(replies)
 		}
 		for _, server := range servers {
-			t.wantEqual("backends, one for each worker", server.Info("connected_clients")-1, t.workers)
+			t.wantEqual("backends, one for each worker", backendsAt(server), t.workers)
 		}
 	})
 }
@@ -182,8 +183,19 @@ func TestOneClientKeepsItsOrderOverSeveralServerConnections(t *testing.T) {
 		for _, c := range clients {
 			c.Expect(lengths.String())
 		}
-		if backends := servers[0].Info("connected_clients") - 1; backends <= t.workers || backends > 4*t.workers {
+		if backends := backendsAt(servers[0]); backends <= t.workers || backends > 4*t.workers {
 			t.Errorf("%d backends, want more than one and at most four for each worker", backends)
 		}
 	})
+}
+
+// backendsAt counts the connections on which a server has been sent anything but
+// a health check, or this question.
+func backendsAt(server *testbed.Server) (count int) {
+	for line := range strings.Lines(server.Do("CLIENT", "LIST")) {
+		if _, rest, ok := strings.Cut(line, " cmd="); ok && !slices.Contains([]string{"NULL", "ping", "client|list"}, strings.Fields(rest)[0]) {
+			count++
+		}
+	}
+	return count
 }

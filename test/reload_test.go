@@ -105,7 +105,7 @@ func TestReloadFinishesRequestsInOrderAndLogsWhatMoves(t *testing.T) {
 		s.logged("keys move", "pool=pool", "share=50")
 		c.Send(get(key))
 		c.ExpectNothing()
-		t.wantEqual("connections to the new server while the old one owes a reply", after.Accepted(), 0)
+		after.AwaitConnections(0, "no connection to the new server while the old one owes a reply")
 		backend.Send(testbed.Int(1))
 		after.Expect(get(key)).Send(testbed.Int(2))
 		c.Expect(testbed.Int(1) + testbed.Int(2))

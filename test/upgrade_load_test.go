@@ -95,7 +95,7 @@ func TestReloadsAndUpgradesUnderLoad(t *testing.T) {
 		a, b := servers[0].Addr, servers[1].Addr
 		plain := t.redisPool([]testbed.Addr{a, b})
 		// Keys change their server in the pool, and so their connection, but not their Redis.
-		doubled, busier, renamed, extra := plain, plain, plain, t.idlePool()
+		doubled, busier, renamed, extra := plain, plain, plain, t.redisPool(testbed.Addrs(servers[:1]))
 		doubled.Servers = testbed.ServerLines(a, b, a, b, a, b)
 		busier.Settings = slices.Concat(plain.Settings, []string{"server_connections: 3", "backlog: 900", "tcpkeepalive: true"})
 		renamed.Name, extra.Name, extra.Listen = "renamed", "extra", testbed.Unix(t)

@@ -54,7 +54,7 @@ var (
 	clientCloses = counter("client_disconnects_total", "Clients that left.", "pool", "reason")
 
 	serverInfo     = gauge("server_info", "Always 1. The labels give the server's address and role.", "pool", "server", "address", "role")
-	serverUp       = gauge("server_up", "Whether the server is in use.", "pool", "server")
+	serverUp       = gauge("server_up", "Whether the server is in use, and not known to be failing.", "pool", "server")
 	serverEjected  = gauge("server_ejected", "Whether the server's keys have moved to other servers because it failed.", "pool", "server")
 	serverRequests = counter("server_requests_total", "Requests for the server. Each fragment is one.", "pool", "server")
 	serverFailures = counter("server_failed_requests_total", "Requests that ended without the server's reply.", "pool", "server")

@@ -18,6 +18,7 @@ type Mock struct {
 	t        T
 	talking  chan *Conn
 	accepted atomic.Int64
+	probed   atomic.Int64 // connections that began with a probe
 	running  sync.WaitGroup
 	ended    <-chan struct{}
 }
@@ -61,13 +62,16 @@ func StartMock(t T) *Mock {
 
 // greet answers probes on c, and hands it to Next once anything else arrives.
 func (m *Mock) greet(c *Conn) {
-	for {
+	for first := true; ; first = false {
 		if _, err := c.Reader.Peek(1); err != nil {
 			c.Close()
 			return
 		}
 		if !answerProbe(c) {
 			break
+		}
+		if first {
+			m.probed.Add(1)
 		}
 	}
 	select {
@@ -122,6 +126,13 @@ func (m *Mock) Serve(handle func(*Conn)) {
 			}
 		}
 	})
+}
+
+// AwaitConnections waits until the mock has had exactly that many connections
+// beside probes, which look like any other until their first bytes arrive.
+func (m *Mock) AwaitConnections(want int, what string) {
+	m.t.Helper()
+	Eventually(m.t, what, func() bool { return -m.probed.Load()+m.accepted.Load() == int64(want) })
 }
 
 // Accepted returns how many connections the mock has had, probes included.

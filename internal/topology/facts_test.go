@@ -30,10 +30,10 @@ func TestFactsComeFromWhicheverServersGiveThem(t *testing.T) {
 	noInfo := start("--rename-command", "INFO", "", "--maxmemory", "77mb")
 	silent := mock(t, "tcp", func(conn net.Conn) { _, _ = io.Copy(io.Discard, conn) })
 	noConfig.Do("SET", "k", "v")
-	connections := noConfig.Info("total_connections_received")
+	questions := noConfig.Info("cmdstat_info")
 	p, _ := watchedPool(t, "redis_auth: hunter2", silent.String(), noInfo.Addr.String(), noConfig.Addr.String())
-	if got := noConfig.Info("total_connections_received"); p.Facts() != nil || got != connections+1 {
-		t.Fatalf("unasked, there are facts or %d connections", got-connections-1)
+	if got := noConfig.Info("cmdstat_info"); p.Facts() != nil || got != questions+1 {
+		t.Fatalf("unasked, there are facts or %d questions", got-questions-1)
 	}
 
 	facts := awaitFacts(t, p, false, func(f *Facts) bool { return len(f.Info) == 1 && f.Config != nil })
