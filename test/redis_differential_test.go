@@ -61,6 +61,7 @@ func newComparison(t variant, protocol, mode string) *comparison {
 			c.templates = append(c.templates, line)
 		}
 	}
+	awaitCommands(t, p.dial())
 	all := make([]twins, 5)
 	for i := range all {
 		all[i] = twins{t: t, proxied: p.dial(), direct: server.Dial()}
@@ -118,7 +119,13 @@ func (c *comparison) say(w twins, template string) {
 	w.direct.Send(strings.Join(requests, ""))
 	for i, request := range requests {
 		want := helloID.ReplaceAllString(w.direct.Value().Wire, "id")
-		if got := helloID.ReplaceAllString(w.proxied.Value().Wire, "id"); got != want {
+		got := helloID.ReplaceAllString(w.proxied.Value().Wire, "id")
+		// The first releases of Valkey 8 refuse to unsubscribe a client that has no
+		// subscription. That broke clients and was reverted, so the proxy does not imitate it.
+		if strings.HasPrefix(want, "-NOSUB ") && strings.Contains(got, "unsubscribe\r\n") && strings.HasSuffix(got, testbed.Int(0)) {
+			continue
+		}
+		if got != want {
 			c.t.Fatalf("seed %d, command %d of %q: %q\n got %q\nwant %q", *seed, i+1, template, request, got, want)
 		}
 	}

@@ -35,6 +35,9 @@ func TestOnlyTheHandshakeWorksBeforeAuthentication(tt *testing.T) {
 	t := byDefault(tt)
 	server := testbed.StartRedis(t, testbed.ServerOptions{Password: password})
 	p := t.start(t.redisPool([]testbed.Addr{server.Addr}, "redis_auth: "+password))
+	known := p.dial()
+	known.Want(testbed.OK, "AUTH", password)
+	awaitInfo(t, known, "proxy_shards_answering:1\r") // some errors are worded by the server's version
 	w := twins{t: t, proxied: p.dial(), direct: testbed.Dial(t, server.Addr)}
 	for range 2 {
 		for _, line := range []string{
@@ -57,7 +60,10 @@ func TestOnlyTheHandshakeWorksBeforeAuthentication(tt *testing.T) {
 }
 
 func TestOddHandshakesAreAnsweredAsInRedis(tt *testing.T) {
-	w, _ := byDefault(tt).redisTwins()
+	t := byDefault(tt)
+	w, _ := t.redisTwins()
+	awaitCommands(t, w.proxied)
+	testbed.Eventually(t, "the settings", func() bool { return len(ask(w.proxied, "CONFIG GET maxmemory").Items) > 0 })
 	w.do("HELLO", "3", "AUTH", "nobody", "x", "SETNAME", "a b")
 	w.do("HELLO", "3", "SETNAME", "a b", "AUTH", "nobody", "x")
 	w.do("SELECT", "99999999999")
@@ -126,7 +132,7 @@ func moduleServer(t variant, name, version string, strays *atomic.Int64) testbed
 	}
 	replies := map[string]string{
 		"INFO": testbed.Bulk("redis_version:" + version + "\r\n"), "CONFIG": testbed.Array(), "PING": testbed.Pong,
-		"DOC.GET": testbed.Bulk(name), "DOC.JOIN": testbed.Bulk(name),
+		"DOC.GET": testbed.Bulk(name), "DOC.JOIN": testbed.Bulk(name), "DOC.WAIT": testbed.Bulk(name),
 		"COMMAND": testbed.Array(entry("doc.get", "readonly", 1, 1), entry("doc.join", "write", 1, -1), entry("doc.wait", "blocking", 1, 1),
 			entry("doc.admin", "admin", 1, 1), entry("doc.list", "readonly", 0, 0), entry("doc.drop", "write", 1, 1)),
 	}
@@ -165,11 +171,12 @@ func TestCommandsAreLearnedFromTheServers(tt *testing.T) {
 	testbed.Eventually(t, "DOC.GET to be learned", func() bool { return ask(c, "DOC.GET k").Type != '-' })
 	for shard, key := range keys {
 		c.Want(testbed.Bulk(strconv.Itoa(shard)), "DOC.GET", key)
+		c.Want(testbed.Bulk(strconv.Itoa(shard)), "DOC.WAIT", key)
 		c.Want(testbed.Bulk(strconv.Itoa(shard)), "DOC.JOIN", key, "{"+key+"}2")
 	}
 	for line, want := range map[string]string{
-		"DOC.JOIN " + strings.Join(keys, " "): "-CROSSSLOT", "DOC.WAIT k": "can block", "DOC.ADMIN k": "administers", "DOC.LIST": "names no key",
-		"DOC.DROP k": "deny_commands", "DOC.GET": "wrong number of arguments", "DOC.NOSUCH k": "-ERR unknown command 'DOC.NOSUCH'",
+		"DOC.JOIN " + strings.Join(keys, " "): "-CROSSSLOT", "DOC.ADMIN k": "administers", "DOC.LIST": "names no key",
+		"DOC.DROP k": "deny_commands", "DOC.NOSUCH k": "-ERR unknown command 'DOC.NOSUCH'",
 	} {
 		t.wantContains(ask(c, line).Wire, want)
 	}

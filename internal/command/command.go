@@ -1,9 +1,10 @@
 // Package command describes Redis commands as data: how many arguments each
 // takes, which of them are keys, and how the proxy routes it.
 //
-// What the server says about a command is generated into facts.go. What the
-// proxy does with it is decided in policy.go. Nothing here allocates or locks
-// once the package is initialised.
+// What Redis and Valkey say about a command is generated into facts.go. What the
+// proxy does with it is decided in policy.go. What a pool's own servers say is
+// read in learn.go, and amends the table as amend.go allows. Looking a command
+// up neither allocates nor locks.
 package command
 
 import (
@@ -24,7 +25,8 @@ type Args interface {
 // Flags are the properties that the server reports for a command.
 type Flags uint32
 
-// The server's flags that matter to a proxy, then those that the policy adds.
+// The server's flags that matter to a proxy, then those that come from comparing
+// servers, then those that the policy adds.
 const (
 	Write    Flags = 1 << iota // may change data
 	ReadOnly                   // reads data and changes none
@@ -35,15 +37,20 @@ const (
 	NoMulti                    // not allowed in a transaction
 	Module                     // comes from a module
 
-	Script     // runs code that can make up any reply
-	Guarded    // refused unless it is in allow_commands
-	Subscribed // allowed to a RESP2 client that has subscriptions
-	Immediate  // runs at once in a transaction
-	Queueable  // a Local command that any server can run in a transaction
-	OneServer  // a Local command that the only server of a pool can run in a transaction
-	MasterOnly // reads, but changes something that a replica does not pass on
-	Fetches    // replies with a string or a null for each key or field
-	Everyone   // about the connection or the server, and allowed to any user
+	Newer  // Redis 7.0 lacks it, so the pool's servers may too
+	Varies // servers differ in whether they accept it, by arity or inside a transaction
+
+	Script      // runs code that can make up any reply
+	Guarded     // refused unless it is in allow_commands
+	Subscribed  // allowed to a RESP2 client that has subscriptions
+	Immediate   // runs at once in a transaction
+	Queueable   // a Local or Broadcast command that any one server can run in a transaction
+	OneServer   // a Local command that the only server of a pool can run in a transaction
+	MasterOnly  // reads, but changes something that a replica does not pass on
+	Fetches     // replies with a string or a null for each key or field
+	Everyone    // about the connection or the server, and allowed to any user
+	BlockOption // blocks only if it has the argument BLOCK
+	WhileBusy   // a server answers it while a script runs
 )
 
 // Route says where a command goes.
@@ -54,11 +61,12 @@ const (
 	Refused   Route = iota // nowhere; Command.Refusal says why
 	FirstKey               // to the server of its only key, argument 1
 	Keys                   // to the server that all of AppendKeys share; to any if there are none
-	Split                  // one fragment per server; keys start at argument 1, KeyStep apart
+	Split                  // one fragment per server if Command.Layout allows, or else as Keys
 	Keyless                // to any one server
 	Local                  // the proxy has code of its own for it
 	Blocks                 // as Keys, on an exclusive connection if it may block
 	Broadcast              // to every server, with the replies merged
+	Searches               // uses keys that it does not name, so only a pool's sole server can answer
 )
 
 // Merge says how the replies to a Split or Broadcast command's fragments become one.
@@ -66,15 +74,16 @@ type Merge uint8
 
 // The merge rules.
 const (
-	MergeNone   Merge = iota // the command is not split
-	MergeArray               // one array, its elements in the order of the request's keys
-	MergeSum                 // the sum of the integers
-	MergeOK                  // +OK if every fragment says so
-	MergeSame                // the first reply, if none is an error
-	MergeJoin                // one array with the elements of all
-	MergeAny                 // any reply that is not null
-	MergeAll                 // an array of integers: 1 where all have 1
-	MergeKilled              // +OK if any says so
+	MergeNone    Merge = iota // the command is not split
+	MergeArray                // one array, its elements in the order of the request's keys
+	MergeSum                  // the sum of the integers
+	MergeOK                   // +OK if every fragment says so
+	MergeSame                 // the first reply, if none is an error
+	MergeJoin                 // one array with the elements of all
+	MergeAny                  // any reply that is not null
+	MergeAll                  // an array of integers: 1 where all have 1
+	MergeSuccess              // any reply that is not an error
+	MergeRunning              // the FUNCTION STATS of a server that is running one
 )
 
 // A Command is one command or subcommand. All workers share it, so it is never modified.
@@ -85,7 +94,6 @@ type Command struct {
 	Route   Route
 	Merge   Merge
 	Index   int    // its place in All, from 1; 0 for a learned command
-	KeyStep int    // Split: the arguments that go with each key, itself included
 	Refusal string // Refused: completes "'keys' is not supported by this proxy: "
 
 	keys        []keySpec
@@ -95,6 +103,14 @@ type Command struct {
 // ArityOK reports whether argc arguments, the name included, suit the command.
 func (c *Command) ArityOK(argc int) bool {
 	return argc == c.Arity || (c.Arity < 0 && argc >= -c.Arity)
+}
+
+// NamesKeys reports whether any of the command's arguments can be keys.
+func (c *Command) NamesKeys() bool { return len(c.keys) > 0 }
+
+// RoutedByKeys reports whether the command's keys decide where it goes.
+func (c *Command) RoutedByKeys() bool {
+	return c.Route == FirstKey || c.Route == Keys || c.Route == Split || c.Route == Blocks
 }
 
 // Among reports whether names holds the command, or the one whose subcommand it is.

@@ -23,7 +23,7 @@ func newArgs(words []string) *argList {
 // named finds a command by its full name, such as "client|id".
 func named(name string) *Command {
 	parent, sub, isSub := strings.Cut(name, "|")
-	c := Lookup([]byte(parent))
+	c := BuiltIn([]byte(parent))
 	if c != nil && isSub {
 		return c.Subcommand([]byte(sub))
 	}
@@ -33,10 +33,7 @@ func named(name string) *Command {
 // keysOf returns the keys of a request, with its subcommand resolved.
 func keysOf(words []string) []string {
 	args := newArgs(words)
-	c := Lookup(args.Arg(0))
-	if c.HasSubcommands() {
-		c = c.Subcommand(args.Arg(1))
-	}
+	c := BuiltIn(args.Arg(0)).Resolve(args)
 	var keys []string
 	for _, i := range c.AppendKeys(nil, args) {
 		keys = append(keys, words[i])
@@ -78,14 +75,16 @@ func TestArity(t *testing.T) {
 
 func TestRoutes(t *testing.T) {
 	for route, names := range map[Route]string{
-		FirstKey:  "get set xadd georadius_ro restore expiretime move",
-		Keys:      "eval evalsha_ro fcall rename msetnx bitop sort sort_ro zunion lmpop object|encoding memory|usage xgroup|create",
-		Split:     "mget mset del unlink touch exists",
+		FirstKey:  "get set xadd georadius_ro restore expiretime move hexpire delifeq json.get ft.sugadd",
+		Keys:      "eval evalsha_ro fcall rename msetnx bitop sort sort_ro zunion lmpop object|encoding memory|usage xgroup|create lmovem cms.merge json.mset",
+		Split:     "mget mset del unlink touch exists msetex json.mget",
 		Keyless:   "command command|docs lolwut time",
 		Local:     "ping echo auth quit select multi watch subscribe spublish config|get hello reset scan script|load client|setinfo",
-		Blocks:    "blpop brpop brpoplpush blmove blmpop bzpopmin bzpopmax bzmpop xread xreadgroup",
-		Broadcast: "dbsize keys randomkey flushall function|load script|kill",
-		Refused:   "wait monitor debug pfdebug config|set client|reply client|kill script|debug migrate swapdb object restore-asking",
+		Blocks:    "blpop brpop brpoplpush blmove blmpop bzpopmin bzpopmax bzmpop xread xreadgroup blmovem bzmove ts.read",
+		Broadcast: "dbsize keys randomkey flushall function|load script|kill function|stats",
+		Searches:  "ft.search ft.cursor|read ft.add ts.mget",
+		Refused: "wait monitor debug pfdebug config|set client|reply client|kill script|debug migrate swapdb object restore-asking " +
+			"waitaof himport|set himport|prepare client|no-touch ft.config|set trimslots",
 	} {
 		for name := range strings.FieldsSeq(names) {
 			if got := named(name).Route; got != route {
@@ -93,11 +92,8 @@ func TestRoutes(t *testing.T) {
 			}
 		}
 	}
-	for name, want := range map[string]Command{
-		"mget": {Merge: MergeArray, KeyStep: 1}, "mset": {Merge: MergeOK, KeyStep: 2},
-		"exists": {Merge: MergeSum, KeyStep: 1}, "dbsize": {Merge: MergeSum}, "get": {},
-	} {
-		if c := named(name); c.Merge != want.Merge || c.KeyStep != want.KeyStep {
+	for name, want := range map[string]Merge{"mget": MergeArray, "mset": MergeOK, "exists": MergeSum, "dbsize": MergeSum, "get": MergeNone} {
+		if c := named(name); c.Merge != want {
 			t.Errorf("%s: got %+v", name, *c)
 		}
 	}
@@ -108,12 +104,12 @@ func TestEveryCommandIsDecided(t *testing.T) {
 		if (c.Route == Refused) != (c.Refusal != "") {
 			t.Errorf("%s is neither routed nor refused with a reason: add it to policy.go", c.Name)
 		}
-		if c.Flags&Blocking != 0 && c.Route != Blocks {
+		if c.Flags&Blocking != 0 && c.Route != Blocks && c.Route != Refused {
 			t.Errorf("%s would block a shared connection", c.Name)
 		}
 		parent, _, _ := strings.Cut(c.Name, "|")
-		changesConnection := slices.Contains(strings.Fields(`asking auth client discard exec hello monitor multi psync quit
-			readonly readwrite replconf reset select sync unwatch wait watch`), parent) && c.Name != "client|help"
+		changesConnection := slices.Contains(strings.Fields(`asking auth client discard exec hello himport monitor multi psync quit
+			readonly readwrite replconf reset select sync unwatch wait waitaof watch`), parent) && c.Name != "client|help"
 		if c.Route != Refused && c.Route != Local && (changesConnection || c.Flags&(Admin|PubSub) != 0) {
 			t.Errorf("%s is not safe on a shared connection", c.Name)
 		}
@@ -121,7 +117,7 @@ func TestEveryCommandIsDecided(t *testing.T) {
 }
 
 func TestPolicyNamesRealCommands(t *testing.T) {
-	names := slices.Concat(keyless, local, slices.Collect(maps.Keys(refusals)), slices.Collect(maps.Keys(broadcast)))
+	names := slices.Concat(keyless, local, labelSearches, slices.Collect(maps.Keys(split)), slices.Collect(maps.Keys(refusals)), slices.Collect(maps.Keys(broadcast)))
 	for _, flagged := range policyFlags {
 		names = append(names, strings.Fields(flagged)...)
 	}
@@ -174,6 +170,8 @@ func TestMayBlock(t *testing.T) {
 		"xread count 1 BLOCK 0 streams a $":                    true,
 		"xread block\x00x 0 streams a $":                       true,
 		"xreadgroup group streams streams block 0 streams a >": true,
+		"ts.read a 0 MAX_COUNT 1 Block 10 1":                   true,
+		"ts.read block 0":                                      false,
 		"xread streams block 0":                                false,
 		"xreadgroup group block block streams a >":             false,
 	} {
@@ -195,6 +193,11 @@ func FuzzAppendKeys(f *testing.F) {
 			t.Fatalf("Lookup(%q) = %s", args.Arg(0), c.Name)
 		}
 		for _, c := range all {
+			if c.Route == Split {
+				if l := c.Layout(args); !l.Together && !l.Malformed && (l.First >= l.End || l.End > args.Len()) {
+					t.Fatalf("%s: layout %+v among %d arguments", c.Name, l, args.Len())
+				}
+			}
 			previous := 0
 			for _, i := range c.AppendKeys(nil, args) {
 				if i <= previous || i >= args.Len() {

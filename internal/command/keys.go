@@ -56,18 +56,23 @@ func (s keySpec) appendRanged(dst []int, argc int) []int {
 }
 
 func (s keySpec) appendCounted(dst []int, args Args) []int {
+	return appendRun(dst, s.first+1, s.first+1+s.count(args)*s.step, s.step)
+}
+
+// count reads the number of keys in a counted run. It is 0 unless args have that many.
+func (s keySpec) count(args Args) int {
 	room := args.Len() - s.first - 1
 	if room <= 0 {
-		return dst
+		return 0
 	}
 	count := 0
 	for _, b := range args.Arg(s.first) {
 		count = count*10 + int(b-'0')
 		if b-'0' > 9 || count*s.step > room {
-			return dst
+			return 0
 		}
 	}
-	return appendRun(dst, s.first+1, s.first+1+count*s.step, s.step)
+	return count
 }
 
 func appendRun(dst []int, first, end, step int) []int {
@@ -117,15 +122,17 @@ func (c *Command) AppendPatterns(dst []int, args Args) []int {
 }
 
 // MayBlock reports whether a command whose route is Blocks can wait with these
-// arguments. The stream commands do only with BLOCK.
+// arguments. The stream commands do only with BLOCK before their keys.
 func (c *Command) MayBlock(args Args) bool {
-	if c.keys[0].kind != streamOptions {
+	if c.Flags&BlockOption == 0 {
 		return true
 	}
+	streams := c.keys[0].kind == streamOptions
 	for i := 1; i < args.Len(); i++ {
 		switch arg := args.Arg(i); {
-		case isOption(arg, "block"):
+		case isOption(arg, "block") && (streams || i != c.keys[0].first):
 			return true
+		case !streams:
 		case isOption(arg, "streams"):
 			return false
 		case isOption(arg, "group"):

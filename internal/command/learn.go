@@ -1,6 +1,7 @@
 package command
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -8,13 +9,8 @@ import (
 	"nuthatch/internal/respvalue"
 )
 
-// maxLearnedNameBytes lets Lookup fold a name on its stack. A command with a
-// longer name stays unknown.
-const maxLearnedNameBytes = 64
-
 // The reasons for refusing a learned command.
 const (
-	learnedBlocks      = "it can block a connection that other clients share"
 	learnedPublishes   = "it is a publish/subscribe command that the proxy does not know"
 	learnedAdministers = "it administers one server, so send it to that server"
 	learnedKeyless     = "it names no key, so the proxy cannot tell which server it is for"
@@ -27,7 +23,7 @@ var learnedFlags = map[string]Flags{
 	"module": Module,
 }
 
-// The fields of an entry in COMMAND's reply. Those from entryKeySpecs on came with Redis 7.
+// The fields of an entry in COMMAND's reply. Those from entryTips on came with Redis 7.
 const (
 	entryName = iota
 	entryArity
@@ -35,100 +31,146 @@ const (
 	entryFirstKey
 	entryLastKey
 	entryKeyStep
-	entryKeySpecs    = 8
-	entrySubcommands = 9
+	entryCategories
+	entryTips
+	entryKeySpecs
+	entrySubcommands
 )
 
-// Learned holds the commands that a server has and the built-in table lacks.
-// It is immutable, and nil and the zero value are both empty.
+// Learned holds a server's own account of its commands. It is immutable. Nil and
+// the zero value stand for a server that gave none, and defer to the built-in table.
 type Learned struct {
+	// builtIn holds, by Index, each built-in command as the server has it, or nil.
+	builtIn []*Command
+	// byName holds what the table lacks. A built-in command is here only if the
+	// server has more subcommands for it, and then has just those.
 	byName map[string]*Command
 }
 
-// Learn reads a RESP2 reply to COMMAND, which it borrows. A command is routed
-// only if it is plain and its keys can be found; any other is Refused.
+// Learn reads a RESP2 reply to COMMAND, which it borrows. A command that is not
+// built in is routed only if its keys can be found; any other is Refused.
 func Learn(reply []byte) (*Learned, error) {
 	list, err := respvalue.Parse(reply)
 	if err != nil {
 		return nil, fmt.Errorf("COMMAND: %w", err)
 	}
-	if list.Kind != respvalue.Array {
-		return nil, errors.New("COMMAND: the reply is not a list")
+	if list.Kind != respvalue.Array || len(list.Items) == 0 {
+		return nil, errors.New("COMMAND: the reply is not a list of commands")
 	}
-	l := &Learned{byName: map[string]*Command{}}
-	for _, entry := range list.Items {
-		if c := learnEntry(entry); c != nil {
-			l.byName[c.Name] = c
+	l := &Learned{builtIn: []*Command{nil}, byName: map[string]*Command{}}
+	for _, c := range All() {
+		// A server that lacks one of Redis 7.0's commands is left to say so itself,
+		// since older ones do not list their subcommands.
+		if c.Flags&Newer != 0 {
+			c = nil
 		}
+		l.builtIn = append(l.builtIn, c)
+	}
+	for _, entry := range list.Items {
+		l.add(entry)
 	}
 	return l, nil
 }
 
-// Lookup finds a command by name in any letter case, or returns nil. It borrows
-// name. A built-in command is found only if the server has more subcommands for
-// it, and Subcommand then finds just those.
-func (l *Learned) Lookup(name []byte) *Command {
-	if l == nil || len(name) > maxLearnedNameBytes {
+// Listed reports whether the server has listed its commands.
+func (l *Learned) Listed() bool { return l != nil && l.builtIn != nil }
+
+// Describe returns a built-in command as the server has it: c itself if they
+// agree, and nil if the server lacks it.
+func (l *Learned) Describe(c *Command) *Command {
+	if !l.Listed() {
+		return c
+	}
+	return l.builtIn[c.Index]
+}
+
+// Find returns the command or subcommand that args name, as the server has it, or nil.
+func (l *Learned) Find(args Args) *Command {
+	if c := BuiltIn(args.Arg(0)).Resolve(args); c != nil {
+		return l.Describe(c)
+	}
+	return l.lookup(args.Arg(0)).Resolve(args)
+}
+
+// Has reports whether the server has a command of that name, which it borrows.
+func (l *Learned) Has(name []byte) bool {
+	if c := BuiltIn(name); c != nil {
+		return l.Describe(c) != nil
+	}
+	return l.lookup(name) != nil
+}
+
+func (l *Learned) lookup(name []byte) *Command {
+	if l == nil {
 		return nil
 	}
-	var room [maxLearnedNameBytes]byte
-	return l.byName[string(appendLowerCase(room[:0], name))]
+	return lookupIn(l.byName, name)
 }
 
-func appendLowerCase(dst, name []byte) []byte {
-	for _, b := range name {
-		if b-'A' < 26 {
-			b += 'a' - 'A'
-		}
-		dst = append(dst, b)
-	}
-	return dst
-}
-
-// learnEntry returns nil if entry is malformed or tells nothing new.
-func learnEntry(entry respvalue.Value) *Command {
+// add takes in one entry of the reply, unless it is malformed.
+func (l *Learned) add(entry respvalue.Value) {
 	c := describeEntry(entry)
 	if c == nil {
-		return nil
+		return
 	}
-	builtIn := Lookup([]byte(c.Name))
-	for _, subEntry := range entry.At(entrySubcommands).Items {
-		sub := describeEntry(subEntry)
-		if sub == nil {
-			continue
+	known, subEntries := BuiltIn([]byte(c.Name)), entry.At(entrySubcommands).Items
+	if known != nil {
+		l.builtIn[known.Index] = known.amended(c, entry)
+		if known.Flags&Newer != 0 && len(subEntries) == 0 { // an older module tells them apart by itself
+			for _, sub := range known.subcommands {
+				l.builtIn[sub.Index] = sub
+			}
 		}
-		own, ok := strings.CutPrefix(sub.Name, c.Name+"|")
-		if ok && (builtIn == nil || builtIn.Subcommand([]byte(own)) == nil) {
-			c.subcommands = append(c.subcommands, sub)
+	}
+	for _, subEntry := range subEntries {
+		if sub := describeEntry(subEntry); sub != nil {
+			l.addSubcommand(c, known, sub, subEntry)
 		}
 	}
 	if c.HasSubcommands() {
 		c.Route, c.Refusal, c.keys = Refused, learnedContainer, nil
-	} else if builtIn != nil {
-		return nil
 	}
-	return c
+	if known == nil || c.HasSubcommands() {
+		l.byName[c.Name] = c
+	}
 }
 
+// addSubcommand adds sub to parent, unless known, the built-in parent, has it.
+func (l *Learned) addSubcommand(parent, known, sub *Command, entry respvalue.Value) {
+	own, ok := strings.CutPrefix(sub.Name, parent.Name+"|")
+	if !ok {
+		return
+	}
+	if known != nil {
+		if knownSub := known.Subcommand([]byte(own)); knownSub != nil {
+			l.builtIn[knownSub.Index] = knownSub.amended(sub, entry)
+			return
+		}
+	}
+	parent.subcommands = append(parent.subcommands, sub)
+}
+
+// describeEntry makes a command of an entry alone, or returns nil if that is malformed.
 func describeEntry(entry respvalue.Value) *Command {
 	name := entry.At(entryName).Text
-	if len(entry.Items) <= entryKeyStep || name == "" || len(name) > maxLearnedNameBytes {
+	if len(entry.Items) <= entryKeyStep || name == "" || len(name) > maxNameBytes {
 		return nil
 	}
-	c := &Command{Name: string(appendLowerCase(nil, []byte(name))), Arity: entry.At(entryArity).Int()}
-	if c.Arity == 0 {
-		c.Arity = -1
-	}
+	c := &Command{Name: string(appendLowerCase(nil, []byte(name))), Arity: cmp.Or(entry.At(entryArity).Int(), -1)}
 	for _, flag := range entry.At(entryFlags).Items {
 		c.Flags |= learnedFlags[flag.Text]
+	}
+	if entry.At(entryCategories).Has("@blocking") {
+		c.Flags |= Blocking
 	}
 	if strings.Contains(name, ".") { // the only sign before Redis 7
 		c.Flags |= Module
 	}
 	keys, usable := learnKeys(entry)
-	switch {
-	case c.Flags&Blocking != 0:
-		c.Refusal = learnedBlocks
+	if usable {
+		c.keys = keys
+	}
+	switch tips := entry.At(entryTips); {
 	case c.Flags&Admin != 0:
 		c.Refusal = learnedAdministers
 	case c.Flags&PubSub != 0:
@@ -137,14 +179,14 @@ func describeEntry(entry respvalue.Value) *Command {
 		c.Refusal = learnedMovable
 	case len(keys) == 0:
 		c.Refusal = learnedKeyless
-	case len(keys) == 1 && keys[0] == firstKey[0] && c.Arity != 1:
-		c.Route, c.keys = FirstKey, keys
-		// Modules declare -1 and count for themselves, but FirstKey promises an argument 1.
-		if c.Arity == -1 {
-			c.Arity = -2
-		}
+	case c.Flags&Blocking == 0 && (searches(c.Name) || tips.Has("request_policy:all_shards") || tips.Has("request_policy:all_nodes")):
+		c.Route = Searches
 	default:
-		c.Route, c.keys = Keys, keys
+		// A module need not declare that a command can block, and TS.READ does
+		// not. The option that makes one wait is called BLOCK by convention.
+		if c.Route = Blocks; c.Flags&Blocking == 0 {
+			c.Flags |= BlockOption
+		}
 	}
 	return c
 }

@@ -2,7 +2,6 @@ package command
 
 import (
 	"errors"
-	"fmt"
 	"math/rand/v2"
 	"slices"
 	"strconv"
@@ -11,11 +10,12 @@ import (
 
 	"nuthatch/internal/command/internal/oracle"
 	"nuthatch/internal/respvalue"
+	"nuthatch/internal/testbed"
 )
 
 func startServer(t *testing.T) *oracle.Server {
 	t.Helper()
-	server, err := oracle.Start()
+	server, err := oracle.Start(testbed.Find(t, "redis-server"))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -23,45 +23,29 @@ func startServer(t *testing.T) *oracle.Server {
 	return server
 }
 
-// release returns the major and minor parts of a version.
-func release(t *testing.T, version string) []int {
+// learnFromServer returns what the proxy would learn from the server that the tests run.
+func learnFromServer(t *testing.T) *Learned {
 	t.Helper()
-	var major, minor int
-	if _, err := fmt.Sscanf(version, "%d.%d", &major, &minor); err != nil {
-		t.Fatalf("version %q: %v", version, err)
-	}
-	return []int{major, minor}
+	return learnFrom(t, testbed.StartRedis(t, testbed.ServerOptions{}).Do("COMMAND"))
 }
 
-// A later release's additions are listed without failing: the proxy learns or
-// refuses them at run time, and the suite has to pass on whatever Redis is installed.
+// The table must have every command of the server, and may differ from it only
+// where it says that servers do.
 func TestTableCoversTheServer(t *testing.T) {
-	server := startServer(t)
-	version, err := server.Version()
-	if err != nil {
-		t.Fatal(err)
-	}
-	described, err := server.Commands()
+	described, err := startServer(t).Commands()
 	if err != nil || len(described) == 0 {
 		t.Fatalf("COMMAND gave %d commands: %v", len(described), err)
 	}
-	var differences []string
+	learned := learnFromServer(t)
 	for _, parent := range described {
 		for _, want := range append([]oracle.Command{parent}, parent.Subcommands...) {
-			if c := named(want.Name); c == nil {
-				differences = append(differences, want.Name+" is missing")
-			} else if c.Arity != want.Arity {
-				differences = append(differences, fmt.Sprintf("%s has arity %d, not %d", c.Name, want.Arity, c.Arity))
+			switch c := named(strings.ToLower(want.Name)); {
+			case c == nil:
+				t.Errorf("%s is missing; see CONTRIBUTING.md", want.Name)
+			case c.Flags&Varies == 0 && (c.Arity != want.Arity || learned.Describe(c) != c):
+				t.Errorf("%s has arity %d and is learned as %+v, but the table has %+v", c.Name, want.Arity, learned.Describe(c), c)
 			}
 		}
-	}
-	report := t.Errorf
-	if slices.Compare(release(t, version), release(t, RedisVersion)) > 0 {
-		report = t.Logf
-	}
-	if len(differences) > 0 {
-		report("the table, made from Redis %s, differs from the installed %s; run go generate ./internal/command:\n%s",
-			RedisVersion, version, strings.Join(differences, "\n"))
 	}
 }
 
@@ -106,9 +90,9 @@ func randomRequest(r *rand.Rand, c *Command) []string {
 }
 
 func TestKeysOfRandomRequests(t *testing.T) {
-	server, r := startServer(t), rand.New(rand.NewPCG(1, 2))
+	server, learned, r := startServer(t), learnFromServer(t), rand.New(rand.NewPCG(1, 2))
 	for _, c := range All() {
-		if c.HasSubcommands() {
+		if c = learned.Describe(c); c == nil || c.HasSubcommands() {
 			continue
 		}
 		found := false

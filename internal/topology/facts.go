@@ -14,12 +14,28 @@ type Facts struct {
 	// Version is the lowest among the Masters that answered, or else the last
 	// one known, or else empty.
 	Version string
-	Info    []map[string]string // the INFO fields of each of the Shards that answered
-	Config  map[string]string   // harmless settings of one server, as last known
+	// Valkey is as last known too. Every Valkey gives 7.2.4 as its Version.
+	Valkey Valkey
+	Info   []map[string]string // the INFO fields of each of the Shards that answered
+	Config map[string]string   // harmless settings of one server, as last known
 
 	Commands *command.Learned // as last known; never nil
 	// CommandsAt is when the last round that was asked for commands began.
 	CommandsAt time.Duration
+}
+
+// AtLeast reports whether Version is known, and is not lower than version.
+func (f *Facts) AtLeast(version string) bool {
+	return f.Version != "" && compareVersions(f.Version, version) >= 0
+}
+
+// Valkey describes a pool in which every master that answered is a Valkey. It is
+// zero for any other pool.
+type Valkey struct {
+	Version string // the lowest
+	// AsRedis means that it calls itself Redis in HELLO, as version 7.2 does, and
+	// later ones with extended-redis-compatibility.
+	AsRedis bool
 }
 
 // factsExchange passes requests and Facts between workers and a Monitor, with no lock.
@@ -35,7 +51,8 @@ func (p *Pool) Facts() *Facts { return p.facts.latest.Load() }
 
 // WantFacts asks for a round that begins after the call, and that is published
 // even if no server answers. With commands, the round also reads COMMAND,
-// unless that was done within the last second. WantFacts never blocks.
+// unless that was done within the last second. So does the first round, and any
+// that finds a new version. WantFacts never blocks.
 func (p *Pool) WantFacts(commands bool) {
 	if commands {
 		p.facts.commandsWanted.Store(true)

@@ -2,9 +2,12 @@ package topology
 
 import (
 	"bufio"
+	"cmp"
 	"io"
 	"net"
 	"slices"
+	"strings"
+	"sync/atomic"
 	"testing"
 
 	"nuthatch/internal/testbed"
@@ -37,7 +40,7 @@ func TestFactsComeFromWhicheverServersGiveThem(t *testing.T) {
 	}
 
 	facts := awaitFacts(t, p, false, func(f *Facts) bool { return len(f.Info) == 1 && f.Config != nil })
-	if facts.Version == "" || facts.Info[0]["db0"] == "" || facts.Commands == nil || noConfig.Info("cmdstat_command") != 0 {
+	if facts.Version == "" || facts.Info[0]["db0"] == "" || facts.Commands == nil {
 		t.Errorf("facts %+v", facts)
 	}
 	if c := facts.Config; c["maxmemory"] != "80740352" || c["set-max-intset-entries"] == "" || c["requirepass"] != "" {
@@ -64,21 +67,57 @@ func TestFactsComeFromWhicheverServersGiveThem(t *testing.T) {
 	}
 }
 
+// scriptedServer gives the INFO and the reply to COMMAND that answers returns at the time.
+func scriptedServer(t *testing.T, answers func() (info, commands string)) string {
+	return mock(t, "tcp", func(conn net.Conn) {
+		requests := bufio.NewReader(conn)
+		for request, err := testbed.ReadValue(requests); err == nil; request, err = testbed.ReadValue(requests) {
+			info, commands := answers()
+			replies := map[string]string{"INFO": testbed.Bulk(strings.ReplaceAll(info, " ", "\r\n")), "COMMAND": commands}
+			_, _ = io.WriteString(conn, cmp.Or(replies[request.Items[0].Text], "-ERR no\r\n"))
+		}
+	}).String()
+}
+
+// listOf is a reply to COMMAND with one command.
+func listOf(name string) string {
+	return testbed.Array(testbed.Array(testbed.Bulk(name), ":2\r\n", testbed.Array(), ":1\r\n", ":1\r\n", ":1\r\n"))
+}
+
 func TestCommandsAreLearntFromTheLowestVersion(t *testing.T) {
-	serve := func(version, name string) string {
-		entry := testbed.Array(testbed.Bulk(name), ":2\r\n", testbed.Array(), ":1\r\n", ":1\r\n", ":1\r\n")
-		replies := map[string]string{"INFO": testbed.Bulk("redis_version:" + version + "\r\n"), "COMMAND": testbed.Array(entry), "CONFIG": "-ERR no\r\n"}
-		return mock(t, "tcp", func(conn net.Conn) {
-			requests := bufio.NewReader(conn)
-			for request, err := testbed.ReadValue(requests); err == nil; request, err = testbed.ReadValue(requests) {
-				_, _ = io.WriteString(conn, replies[request.Items[0].Text])
-			}
-		}).String()
+	const valkey = "redis_version:7.2.4 server_mode:standalone valkey_version:"
+	for _, test := range []struct {
+		higher, lower, version string
+		valkey                 Valkey
+	}{
+		{"redis_version:10.0.0", "redis_version:8.2.1", "8.2.1", Valkey{}},
+		{valkey + "9.0.0", valkey + "8.1.3", "7.2.4", Valkey{Version: "8.1.3"}},
+		{valkey + "9.0.0", "redis_version:7.2.4 valkey_version:7.2.7", "7.2.4", Valkey{Version: "7.2.7", AsRedis: true}},
+		{"redis_version:7.4.1", valkey + "9.0.0", "7.2.4", Valkey{}},
+	} {
+		p, _ := watchedPool(t, "",
+			scriptedServer(t, func() (string, string) { return test.higher, listOf("new.get") }),
+			scriptedServer(t, func() (string, string) { return test.lower, listOf("old.get") }))
+		facts := awaitFacts(t, p, true, func(f *Facts) bool { return len(f.Info) == 2 && f.Commands.Has([]byte("OLD.GET")) && f.CommandsAt > 0 })
+		if facts.Version != test.version || facts.Valkey != test.valkey {
+			t.Errorf("%s and %s: version %s, and %+v", test.higher, test.lower, facts.Version, facts.Valkey)
+		}
 	}
-	p, _ := watchedPool(t, "", serve("10.0.0", "new.get"), serve("8.2.1", "old.get"))
-	awaitFacts(t, p, true, func(f *Facts) bool {
-		return len(f.Info) == 2 && f.Version == "8.2.1" && f.Commands.Lookup([]byte("OLD.GET")) != nil && f.CommandsAt > 0
-	})
+}
+
+func TestCommandsAreReadAgainForANewVersionAndTheirRefusalIsLoggedOnce(t *testing.T) {
+	var upgraded atomic.Bool
+	p, log := watchedPool(t, "", scriptedServer(t, func() (string, string) {
+		if upgraded.Load() {
+			return "redis_version:8.0.0", "-NOPERM no\r\n"
+		}
+		return "redis_version:7.2.0", listOf("old.get")
+	}))
+	awaitFacts(t, p, true, func(f *Facts) bool { return f.Commands.Has([]byte("old.get")) })
+	upgraded.Store(true)
+	refused := awaitFacts(t, p, false, func(f *Facts) bool { return !f.Commands.Listed() })
+	awaitFacts(t, p, true, func(f *Facts) bool { return f.CommandsAt > refused.At+minCommandsGap })
+	log.expect(t, "the servers refuse COMMAND", 1)
 }
 
 func TestVersionOrder(t *testing.T) {

@@ -3,6 +3,7 @@ package topology
 import (
 	"cmp"
 	"context"
+	"errors"
 	"path"
 	"slices"
 	"strconv"
@@ -37,7 +38,12 @@ type factFinder struct {
 	*watch
 	links          map[int]*factsLink // by server
 	nextCommandsAt time.Duration
+	commandsOf     release // of the servers that were last asked for their commands
+	refusing       bool    // they refuse COMMAND, and that has been logged
 }
+
+// A release tells servers apart whose commands may differ.
+type release struct{ redis, valkey string }
 
 type factsLink struct {
 	link
@@ -55,12 +61,14 @@ type source struct {
 
 func (s *source) version() string { return s.info["redis_version"] }
 
+func (s *source) valkeyVersion() string { return s.info["valkey_version"] }
+
 func (w *watch) findFacts(ctx context.Context) {
 	f := &factFinder{watch: w, links: map[int]*factsLink{}}
 	defer f.closeLinks(0)
 	for ctx.Err() == nil {
 		if wanted, commands := w.pool.TakeFactsRequest(); wanted {
-			w.pool.SetFacts(f.round(ctx, commands))
+			f.round(ctx, commands)
 		}
 		var expiry <-chan time.Time
 		if f.closeLinks(factsLinkLife); len(f.links) > 0 {
@@ -83,7 +91,8 @@ func (f *factFinder) closeLinks(idle time.Duration) {
 	}
 }
 
-func (f *factFinder) round(ctx context.Context, commands bool) *Facts {
+// round publishes what the servers say now.
+func (f *factFinder) round(ctx context.Context, commandsWanted bool) {
 	facts := &Facts{}
 	if last := f.pool.Facts(); last != nil {
 		*facts = *last
@@ -96,19 +105,55 @@ func (f *factFinder) round(ctx context.Context, commands bool) *Facts {
 			facts.Info = append(facts.Info, s.info)
 		}
 	}
-	slices.SortStableFunc(sources, func(a, b *source) int { return compareVersions(a.version(), b.version()) })
-	if len(sources) > 0 {
-		facts.Version = cmp.Or(sources[0].version(), facts.Version)
+	slices.SortStableFunc(sources, func(a, b *source) int {
+		return cmp.Or(compareVersions(a.version(), b.version()), compareVersions(a.valkeyVersion(), b.valkeyVersion()))
+	})
+	if len(sources) > 0 && sources[0].version() != "" {
+		facts.Version, facts.Valkey = sources[0].version(), valkeyOf(sources)
 	}
-	askOne(ctx, sources, factsTimeout, facts.readSettings)
-	if commands {
+	_ = askOne(ctx, sources, factsTimeout, facts.readSettings) // the last known ones stay
+
+	current := release{facts.Version, facts.Valkey.Version}
+	if (commandsWanted || current != f.commandsOf) && facts.At >= f.nextCommandsAt && len(sources) > 0 {
+		// HELLO and INFO need not wait for the commands.
+		early := *facts
+		f.pool.SetFacts(&early)
+		f.commandsOf, f.nextCommandsAt = current, facts.At+minCommandsGap
+		f.findCommands(ctx, sources, facts)
+	}
+	if commandsWanted {
 		facts.CommandsAt = facts.At
-		if facts.At >= f.nextCommandsAt && len(sources) > 0 {
-			f.nextCommandsAt = facts.At + minCommandsGap
-			askOne(ctx, sources, commandsTimeout, facts.readCommands)
-		}
 	}
-	return facts
+	f.pool.SetFacts(facts)
+}
+
+// valkeyOf takes sources in order of version.
+func valkeyOf(sources []*source) Valkey {
+	if slices.ContainsFunc(sources, func(s *source) bool { return s.version() != "" && s.valkeyVersion() == "" }) {
+		return Valkey{}
+	}
+	return Valkey{Version: sources[0].valkeyVersion(), AsRedis: sources[0].info["server_mode"] == ""}
+}
+
+// findCommands keeps the last known commands if the servers cannot tell theirs
+// just now, and goes back to the built-in table if they will not.
+func (f *factFinder) findCommands(ctx context.Context, sources []*source, facts *Facts) {
+	err := askOne(ctx, sources, commandsTimeout, facts.readCommands)
+	refusal, refused := errors.AsType[*redisconn.Refusal](err)
+	switch {
+	case err == nil:
+		f.refusing = false
+	case refused && !strings.HasPrefix(refusal.Reply, "BUSY ") && !strings.HasPrefix(refusal.Reply, "LOADING "):
+		if facts.Commands = nil; !f.refusing {
+			f.refusing = true
+			f.pool.log().Warn("the servers refuse COMMAND, so only the built-in commands are served; allow it for the pool's user",
+				"built_in", "Redis "+command.RedisVersion+", Valkey "+command.ValkeyVersion, "error", err)
+		}
+	case refused:
+		f.commandsOf = release{} // the next round asks again
+	default:
+		f.pool.log().Debug("COMMAND failed", "error", err)
+	}
 }
 
 // readInfo asks all masters at once, and returns those that are alive.
@@ -167,12 +212,14 @@ func compareVersions(a, b string) int {
 }
 
 // askOne goes on to the next source only after a refusal, which costs no time.
-func askOne(ctx context.Context, sources []*source, timeout time.Duration, talk func(context.Context, *redisconn.Conn) error) {
+// It returns the error of the last one that it asked.
+func askOne(ctx context.Context, sources []*source, timeout time.Duration, talk func(context.Context, *redisconn.Conn) error) (err error) {
 	for _, s := range sources[:min(len(sources), maxFactSources)] {
-		if !redisconn.IsRefusal(s.link.use(ctx, s.target, timeout, talk)) {
-			return
+		if err = s.link.use(ctx, s.target, timeout, talk); !redisconn.IsRefusal(err) {
+			break
 		}
 	}
+	return err
 }
 
 // readSettings sends a command for each pattern, since only Redis 7 takes several.
@@ -207,8 +254,9 @@ func (f *Facts) readCommands(ctx context.Context, conn *redisconn.Conn) error {
 		return err
 	}
 	learned, err := command.Learn(reply)
-	if err == nil {
-		f.Commands = learned
+	if err != nil { // a proxy in front of the server may answer anything
+		return &redisconn.Refusal{Command: "COMMAND", Reply: "no list"}
 	}
-	return err
+	f.Commands = learned
+	return nil
 }

@@ -23,6 +23,7 @@ var sections = []struct {
 	{command.Split, "Split by shard, with the replies merged"},
 	{command.Blocks, "Blocking"},
 	{command.Broadcast, "Sent to every shard"},
+	{command.Searches, "Served only by a pool of one server"},
 	{command.Keyless, "Sent to one shard, since any gives the answer"},
 	{command.Local, "Handled by the proxy, as described above"},
 }
@@ -67,7 +68,8 @@ func render(old string) (string, error) {
 	}
 
 	var b strings.Builder
-	fmt.Fprintf(&b, "%s%s\n## Every command\n\nAs Redis %s lists them.\n", head, marker, command.RedisVersion)
+	fmt.Fprintf(&b, "%s%s\n## Every command\n\nThose of Redis %s with its bundled modules, and of Valkey %s.\n",
+		head, marker, command.RedisVersion, command.ValkeyVersion)
 	for _, section := range sections {
 		fmt.Fprintf(&b, "\n### %s\n\n%s\n", section.title, strings.Join(routed[section.route], ", "))
 	}

@@ -39,6 +39,9 @@ func (p *protocol) setUsers() {
 			s.authenticated = p.open()
 		case !s.keepsLogin():
 			s.log.Warn("closing client", "client", c.Peer().String(), "reason", "its user was revoked or limited", "user", s.identity.userName())
+			// A postponed request can be what has made the worker take up the new
+			// configuration, and is then served once more.
+			s.authenticated = false
 			c.Abandon()
 		}
 	})

@@ -1,6 +1,8 @@
 package redis
 
 import (
+	"strings"
+
 	"nuthatch/internal/command"
 	"nuthatch/internal/proxy"
 	"nuthatch/internal/resp"
@@ -50,9 +52,11 @@ func (s *session) exec(*command.Command, *resp.Request) {
 	if (tx.watches || tx.blocks) && !s.client.AwaitReplies() {
 		return
 	}
-	switch {
+	switch refusal := s.refusalSinceQueued(); {
 	case tx.spoiled:
 		s.replyError("EXECABORT Transaction discarded because of previous errors.")
+	case refusal != "":
+		s.replyError(execAborted, refusal)
 	case tx.watchLost:
 		s.client.Reply(abortedByWatch(s.resp3()))
 	case tx.commands == 0 && !tx.watches:
@@ -63,6 +67,38 @@ func (s *session) exec(*command.Command, *resp.Request) {
 	if !s.client.Postponed() {
 		s.endTransaction()
 	}
+}
+
+// refusalSinceQueued checks the queued commands again if the pool has been
+// reloaded since MULTI, and says why one may no longer run. A user's new limits
+// need no such check: see mayBecome.
+func (s *session) refusalSinceQueued() string {
+	was, req := s.tx.config, &s.other
+	if was == s.config {
+		return ""
+	}
+	defer req.Reset()
+	for rest := s.client.Remembered(); len(rest) > 0; {
+		rest = req.Next(rest)
+		cmd := s.lookup(req)
+		if why := s.whyNotQueued(cmd); why != "" {
+			return "'" + cmd.Name + "' is not supported by this proxy inside a transaction: " + why
+		}
+		for _, sent := range sentAs(cmd) {
+			if why := s.whyBarred(sent); why != "" && whyBarredBy(was, sent) == "" {
+				return "'" + sent.Name + "' is not supported by this proxy: " + why
+			}
+		}
+	}
+	return ""
+}
+
+// sentAs returns what a client can have sent that was queued as cmd: see appendAsEval.
+func sentAs(cmd *command.Command) []*command.Command {
+	if suffix, ok := strings.CutPrefix(cmd.Name, "eval"); ok && (suffix == "" || suffix == "_ro") {
+		return []*command.Command{cmd, command.Lookup([]byte("evalsha" + suffix))}
+	}
+	return []*command.Command{cmd}
 }
 
 func abortedByWatch(resp3 bool) []byte {
@@ -106,7 +142,7 @@ func (s *session) planTransaction() bool {
 		cmd, place := s.lookup(req), main
 		switch {
 		case !s.client.Sharded():
-		case cmd.Route == command.Split:
+		case cmd.Route == command.Split && !cmd.Layout(req).Together:
 			s.planSplit(cmd, req)
 			continue
 		case s.needsChannelOwner(cmd):
@@ -125,7 +161,7 @@ func (s *session) planTransaction() bool {
 }
 
 func hasKeys(cmd *command.Command) bool {
-	return cmd.Route == command.FirstKey || cmd.Route == command.Keys || cmd.Route == command.Split || cmd.Route == command.Blocks
+	return cmd.RoutedByKeys() || cmd.Route == command.Searches
 }
 
 // needsChannelOwner reports whether cmd's first argument is a channel that only the
@@ -163,7 +199,8 @@ func (s *session) planWhole(place proxy.Place, req *resp.Request) {
 func (s *session) planSplit(cmd *command.Command, req *resp.Request) {
 	plan := &s.plan
 	defer s.scatter.Reset()
-	s.scatterKeys(cmd, req)
+	layout := cmd.Layout(req)
+	s.scatterKeys(layout, req)
 	groups := s.scatter.Groups
 	if len(groups) == 1 {
 		s.planWhole(groups[0].Place, req)
@@ -172,7 +209,7 @@ func (s *session) planSplit(cmd *command.Command, req *resp.Request) {
 	first := len(plan.pieces)
 	for i := range groups {
 		start := len(plan.shares)
-		s.writeGroup(cmd, req, &groups[i], func(data []byte) { plan.shares = append(plan.shares, data...) })
+		s.writeGroup(layout, req, &groups[i], func(data []byte) { plan.shares = append(plan.shares, data...) })
 		plan.add(groups[i].Place, plan.shares[start:])
 	}
 	plan.notes = s.appendSplitRecipe(plan.notes, cmd.Merge, func(group int) int { return plan.partOf(first + group) })

@@ -38,6 +38,7 @@ func (s *session) freshFacts(commands bool) (*topology.Facts, bool) {
 	if facts == nil {
 		facts = &noFacts
 	}
+	s.followLearned()
 	at := facts.At
 	if commands {
 		at = facts.CommandsAt
@@ -55,6 +56,7 @@ func (s *session) knownFacts() (*topology.Facts, bool) {
 	if facts.Version == "" || s.pool.Now()-facts.At > factsLife {
 		top.WantFacts(false)
 	}
+	s.followLearned()
 	s.waitingSince = 0
 	return facts, true
 }
@@ -64,6 +66,22 @@ func versionOf(facts *topology.Facts) string {
 		return assumedVersion
 	}
 	return facts.Version
+}
+
+// valkeyMajor is the major version of the pool's servers if they are Valkey, and
+// otherwise 0. It does not wait for them to say.
+func (p *protocol) valkeyMajor() int {
+	if facts := p.pool.Topology().Facts(); facts != nil {
+		return majorVersion(facts.Valkey.Version)
+	}
+	return 0
+}
+
+// since72 reports whether the servers are known to be of version 7.2 or later,
+// which every Valkey is. It does not wait for them to say.
+func (p *protocol) since72() bool {
+	facts := p.pool.Topology().Facts()
+	return facts != nil && facts.AtLeast("7.2")
 }
 
 func majorVersion(version string) int {

@@ -30,6 +30,32 @@ func (s *session) forward(cmd *command.Command, place proxy.Place, req *resp.Req
 	s.begin(s.client.Send(to)).Append(req.Bytes())
 }
 
+// forwardByKeys sends req to the server that has all its keys.
+func (s *session) forwardByKeys(cmd *command.Command, req *resp.Request) {
+	if place, keys, ok := s.locateKeys(cmd, req); ok {
+		s.forward(cmd, place, req, keys > 1)
+	} else {
+		s.crossShard()
+	}
+}
+
+// searchesAll is the reason for refusing a command whose route is Searches.
+const searchesAll = "it works on keys that it does not name, and one server of the pool has only some of them"
+
+// maySearch reports whether one server's answer to a search will do. Under
+// cross_shard: first_key, so does that of an index that is declared as a key.
+func (s *session) maySearch(cmd *command.Command) bool {
+	return s.soleServer() || (s.config.CrossShardFirstKey && cmd.NamesKeys())
+}
+
+func (s *session) search(cmd *command.Command, req *resp.Request) {
+	if s.maySearch(cmd) {
+		s.forwardByKeys(cmd, req)
+	} else {
+		s.reject(cmd, "ERR ", "'", cmd.Name, "' is not supported by this proxy: ", searchesAll)
+	}
+}
+
 // dest says how cmd is sent. The request must then go through begin.
 func (s *session) dest(cmd *command.Command, place proxy.Place) proxy.Dest {
 	to := proxy.Dest{Place: place, Expect: expectOf(cmd)}

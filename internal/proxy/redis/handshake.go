@@ -6,6 +6,7 @@ import (
 	"nuthatch/internal/command"
 	"nuthatch/internal/proxy"
 	"nuthatch/internal/resp"
+	"nuthatch/internal/topology"
 )
 
 // defaultDatabases is assumed of servers that do not say how many they have.
@@ -32,7 +33,11 @@ func (s *session) hello(_ *command.Command, req *resp.Request) {
 		return
 	}
 	if !s.authenticated {
-		s.replyError("NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO AUTH <user> <pass> ",
+		usage := "HELLO AUTH"
+		if s.since72() {
+			usage = "HELLO <proto> AUTH"
+		}
+		s.replyError("NOAUTH HELLO must be called with the client already authenticated, otherwise the ", usage, " <user> <pass> ",
 			"option can be used to authenticate the client and select the RESP protocol version at the same time")
 		return
 	}
@@ -44,7 +49,7 @@ func (s *session) hello(_ *command.Command, req *resp.Request) {
 	if dialect.Version == resp3 && majorVersion(version) < 6 {
 		s.replyError("NOPROTO unsupported protocol version: a server of the pool runs Redis ", version)
 	} else if s.setDialect(dialect) {
-		s.replyHello(version)
+		s.replyHello(facts)
 	}
 }
 
@@ -58,8 +63,8 @@ func (s *session) helloOptions(req *resp.Request) bool {
 			i += 2
 		case command.IsWord(option, "setname") && left >= 1:
 			i++
-			if name = req.Arg(i); user == nil && !s.labelOK(name, clientNames) {
-				return false // Redis stops at the first option that fails
+			if name = req.Arg(i); (user == nil || s.since72()) && !s.labelOK(name, clientNames) {
+				return false // Redis 7.0 stops at the first option that fails, and later ones check the name first
 			}
 		default:
 			s.replyError("ERR Syntax error in HELLO option '", quote(option, quotedBytes), "'")
@@ -72,9 +77,13 @@ func (s *session) helloOptions(req *resp.Request) bool {
 	return name == nil || !s.authenticated || s.setName(name)
 }
 
-func (s *session) replyHello(version string) {
+func (s *session) replyHello(facts *topology.Facts) {
+	server, version := "redis", versionOf(facts)
+	if facts.Valkey.Version != "" && !facts.Valkey.AsRedis {
+		server, version = "valkey", facts.Valkey.Version
+	}
 	out := s.appendMap(s.out, 7)
-	for _, text := range []string{"server", "redis", "version", version, "proto"} {
+	for _, text := range []string{"server", server, "version", version, "proto"} {
 		out = resp.AppendBulk(out, text)
 	}
 	out = resp.AppendInteger(out, int64(max(s.client.Dialect().Version, 2)))

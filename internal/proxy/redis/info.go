@@ -99,6 +99,13 @@ func (r *report) sums(names ...string) {
 func (r *report) server() {
 	uptime := int64(r.pool.Now().Seconds())
 	r.field("redis_version", versionOf(r.facts))
+	if valkey := r.facts.Valkey; valkey.Version != "" {
+		r.field("server_name", "valkey")
+		r.field("valkey_version", valkey.Version)
+		if !valkey.AsRedis {
+			r.field("server_mode", "standalone")
+		}
+	}
 	r.field("redis_mode", "standalone")
 	r.field("arch_bits", strconv.IntSize)
 	r.field("process_id", os.Getpid())

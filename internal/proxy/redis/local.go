@@ -25,6 +25,7 @@ func init() {
 		"select": (*session).selectDB,
 
 		"client|caching":      (*session).clientCaching,
+		"client|capa":         (*session).clientCapa,
 		"client|getname":      (*session).clientGetName,
 		"client|getredir":     (*session).clientGetRedir,
 		"client|id":           (*session).clientID,
@@ -44,8 +45,8 @@ func init() {
 		"role":          (*session).role,
 		"asking":        (*session).noCluster,
 		"cluster":       (*session).noCluster,
-		"readonly":      (*session).noCluster,
-		"readwrite":     (*session).noCluster,
+		"readonly":      (*session).readMode,
+		"readwrite":     (*session).readMode,
 
 		"scan":          (*session).scan,
 		"script|exists": (*session).scriptExists,
@@ -111,6 +112,22 @@ func (s *session) quit(*command.Command, *resp.Request) {
 
 func (s *session) role(*command.Command, *resp.Request) {
 	s.reply(append(s.out, "*3\r\n$6\r\nmaster\r\n:0\r\n*0\r\n"...))
+}
+
+// clientCapa accepts any capability, as Valkey does. The only one so far is to
+// follow redirects, and the proxy sends none.
+func (s *session) clientCapa(*command.Command, *resp.Request) { s.client.Reply(replyOK) }
+
+// readMode serves READONLY and READWRITE, which Valkey 8 accepts outside a cluster
+// too. They change nothing: read_from decides where reads go.
+func (s *session) readMode(cmd *command.Command, req *resp.Request) {
+	switch _, ok := s.knownFacts(); {
+	case !ok:
+	case s.valkeyMajor() >= 8:
+		s.client.Reply(replyOK)
+	default:
+		s.noCluster(cmd, req)
+	}
 }
 
 // noCluster gives the answer by which clients tell one server from a cluster.

@@ -46,12 +46,15 @@ func (sm *splitMerger) Merge(r *proxy.Request) {
 	m.end()
 }
 
-// peek returns at least the first line of p's next value, if that is short.
+// peekBytes reaches into the first field of FUNCTION STATS.
+const peekBytes = 32
+
+// peek returns at least the first peekBytes of p's next value, or all of it.
 func (m *merging) peek(p *part) []byte {
 	if p.err != nil {
 		return p.err
 	}
-	return p.fragment.PeekReply(m.line[:])
+	return p.fragment.PeekReply(m.peeked[:])
 }
 
 // take moves p's next value to the reply.
@@ -129,8 +132,10 @@ func (m *merging) merge(rec *recipe, lenient bool) {
 	case command.MergeAny:
 		m.rotation++
 		m.choose(rec, m.rotation, rankPresent)
-	case command.MergeKilled:
-		m.choose(rec, 0, rankKilled)
+	case command.MergeSuccess:
+		m.choose(rec, 0, rankSuccess)
+	case command.MergeRunning:
+		m.choose(rec, 0, rankRunning)
 	default:
 		m.takeOnly(rec, 0)
 	}
@@ -172,11 +177,12 @@ func rankPresent(value []byte) int {
 	return 1
 }
 
-func rankKilled(value []byte) int {
+// rankSuccess puts last the errors of a server that the command did not concern.
+func rankSuccess(value []byte) int {
 	switch {
 	case !isError(value):
 		return 2
-	case hasPrefix(value, "-NOTBUSY"):
+	case hasPrefix(value, "-NOTBUSY") || hasPrefix(value, "-NOSCRIPT"):
 		return 0
 	default:
 		return 1

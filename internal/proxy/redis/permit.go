@@ -48,13 +48,19 @@ func (s *session) denial(cmd *command.Command, req *resp.Request) string {
 		return "run the '" + cmd.Name + "' command"
 	case cmd.Flags&command.Script != 0 || len(cmd.AppendPatterns(s.keys, req)) > 0:
 		return "run scripts or SORT with patterns, since the proxy cannot check what they touch"
-	case s.prefixes() == nil || s.staysWithin(cmd, req, s.prefixes()):
+	case s.prefixes() == nil:
 		return ""
-	case cmd.Flags&command.PubSub != 0:
-		return "access one of the channels used as arguments"
-	default:
-		return "access one of the keys used as arguments"
 	}
+	switch s.reach(cmd, req, s.prefixes()) {
+	case inside:
+		return ""
+	case unnamed:
+		return "run the '" + cmd.Name + "' command, since it is not confined to the user's key_prefixes"
+	}
+	if cmd.Flags&command.PubSub != 0 || strings.HasPrefix(cmd.Name, "pubsub|") {
+		return "access one of the channels used as arguments"
+	}
+	return "access one of the keys used as arguments"
 }
 
 func (s *session) mayRun(cmd *command.Command, req *resp.Request) bool {
@@ -88,20 +94,35 @@ func (s *session) reachesFurther(cmd *command.Command, req *resp.Request) bool {
 	}
 }
 
-// staysWithin reports whether all that a command touches or reveals has one of
-// the prefixes. A command that it does not know to be so is not.
-func (s *session) staysWithin(cmd *command.Command, req *resp.Request, prefixes []string) bool {
-	all := func(first, end int, check func([]byte, []string) bool) bool {
-		for i := first; i < end; i++ {
-			if !check(req.Arg(i), prefixes) {
-				return false
-			}
+// A reach is how what a command touches or reveals lies to a user's prefixes.
+type reach uint8
+
+const (
+	inside  reach = iota
+	outside       // one of its arguments does not have a prefix
+	unnamed       // its arguments do not say, so it can be anything
+)
+
+// reachOf is that of count names, of which isInside tests one.
+func reachOf(count int, isInside func(i int) bool) reach {
+	if count <= 0 {
+		return unnamed
+	}
+	for i := range count {
+		if !isInside(i) {
+			return outside
 		}
-		return first < end
+	}
+	return inside
+}
+
+func (s *session) reach(cmd *command.Command, req *resp.Request, prefixes []string) reach {
+	all := func(first, end int, check func([]byte, []string) bool) reach {
+		return reachOf(end-first, func(i int) bool { return check(req.Arg(first+i), prefixes) })
 	}
 	switch cmd.Name {
 	case "scan": // its reply is filtered
-		return true
+		return inside
 	case "keys", "psubscribe":
 		return all(1, req.Len(), patternWithin)
 	case "subscribe", "ssubscribe":
@@ -113,14 +134,14 @@ func (s *session) staysWithin(cmd *command.Command, req *resp.Request, prefixes 
 	case "pubsub|numsub", "pubsub|shardnumsub":
 		return all(2, req.Len(), within)
 	case "client|tracking":
-		t, _ := parseTracking(req)
-		return t == nil || !t.broadcast ||
-			(len(t.prefixes) > 0 && !slices.ContainsFunc(t.prefixes, func(p string) bool { return !within([]byte(p), prefixes) }))
+		if t, _ := parseTracking(req); t != nil && t.broadcast {
+			return reachOf(len(t.prefixes), func(i int) bool { return within([]byte(t.prefixes[i]), prefixes) })
+		}
 	}
 	if cmd.Flags&command.Everyone != 0 {
-		return true
+		return inside
 	}
 	keys := cmd.AppendKeys(s.keys, req)
 	s.keys = reuse(keys)
-	return len(keys) > 0 && !slices.ContainsFunc(keys, func(i int) bool { return !within(req.Arg(i), prefixes) })
+	return reachOf(len(keys), func(i int) bool { return within(req.Arg(keys[i]), prefixes) })
 }

@@ -24,7 +24,7 @@ func loggedIn(p *proxytest.Proxy, user string) *proxytest.Conn {
 }
 
 // sessionCommands are those that any user may run: none touches data or shows another client.
-var sessionCommands = strings.Fields(`acl|whoami asking auth client|caching client|getname client|getredir client|id client|info
+var sessionCommands = strings.Fields(`acl|whoami asking auth client|caching client|capa client|getname client|getredir client|id client|info
 	client|setinfo client|setname client|tracking client|trackinginfo cluster command config|get discard echo exec hello info multi
 	ping punsubscribe quit readonly readwrite reset role select sunsubscribe time unsubscribe unwatch`)
 
@@ -33,6 +33,7 @@ var sessionCommands = strings.Fields(`acl|whoami asking auth client|caching clie
 func eachAllowed(t *testing.T, limits string, visit func(*command.Command)) {
 	t.Helper()
 	p := proxytest.New(t, withUser(limits), proxytest.Options{})
+	askInVain(p, loggedIn(p, "root"))
 	for _, cmd := range command.All() {
 		if cmd.HasSubcommands() && !cmd.ArityOK(1) {
 			continue
@@ -209,4 +210,27 @@ func TestGuessesAreSlowedOnEveryWorkerAndForgotten(t *testing.T) {
 	}
 	p.Advance(2 * time.Minute)
 	attempt(0, "guess", 0, errWrongPass)
+}
+
+func TestADenialSpeaksOfKeysOnlyIfTheCommandNamesSome(t *testing.T) {
+	const denied = "-NOPERM this user has no permissions to "
+	unconfined := func(name string) string {
+		return denied + "run the '" + name + "' command, since it is not confined to the user's key_prefixes\r\n"
+	}
+	keys, channels := denied+"access one of the keys used as arguments\r\n", denied+"access one of the channels used as arguments\r\n"
+	p := proxytest.New(t, withUser("key_prefixes: ['mine:']"), proxytest.Options{})
+	converse(t, loggedIn(p, "u"), [][2]string{
+		{"DBSIZE", unconfined("dbsize")},
+		{"FLUSHDB", unconfined("flushdb")},
+		{"CLIENT LIST", unconfined("client|list")},
+		{"SLOWLOG GET 1", unconfined("slowlog|get")},
+		{"PUBSUB NUMPAT", unconfined("pubsub|numpat")},
+		{"PUBSUB CHANNELS", unconfined("pubsub|channels")},
+		{"CLIENT TRACKING ON BCAST", unconfined("client|tracking")},
+		{"CLIENT TRACKING ON BCAST PREFIX theirs:", keys},
+		{"MGET mine:1 theirs:1", keys},
+		{"KEYS *", keys},
+		{"PUBSUB NUMSUB theirs", channels},
+		{"PUBLISH theirs x", channels},
+	})
 }

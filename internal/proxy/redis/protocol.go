@@ -48,7 +48,11 @@ type protocol struct {
 	// These follow the configuration.
 	config *config.Pool
 	users  []config.User // who may log in
-	barred []string      // by command.Index: why it is refused, or ""
+
+	learned *command.Learned // what the servers say of their commands, as last seen
+	// plain says, by command.Index, that a built-in command is served as the
+	// table has it: the pool allows it, and the servers do not differ.
+	plain []bool
 
 	warned         map[warning]bool
 	seenScripts    seenScripts
@@ -63,6 +67,7 @@ type protocol struct {
 	parts          []part
 	out            []byte
 	line           [resp.MaxLineBytes]byte
+	peeked         [peekBytes]byte
 }
 
 // New returns the protocol of one Redis pool.
@@ -116,17 +121,16 @@ func placesAlike(old, table *topology.Table) bool {
 func (p *protocol) configure(cfg *config.Pool) {
 	p.config = cfg
 	p.setUsers()
-	p.barred = []string{""}
-	for _, cmd := range command.All() {
-		p.barred = append(p.barred, p.whyBarred(cmd))
-	}
+	p.findPlainCommands()
 }
 
-func (p *protocol) whyBarred(cmd *command.Command) string {
+func (p *protocol) whyBarred(cmd *command.Command) string { return whyBarredBy(p.config, cmd) }
+
+func whyBarredBy(cfg *config.Pool, cmd *command.Command) string {
 	switch {
-	case cmd.Among(p.config.DenyCommands):
+	case cmd.Among(cfg.DenyCommands):
 		return "it is in the pool's deny_commands"
-	case cmd.Flags&command.Guarded != 0 && !slices.Contains(p.config.AllowCommands, cmd.Name):
+	case cmd.Flags&command.Guarded != 0 && !slices.Contains(cfg.AllowCommands, cmd.Name):
 		return "it is not in the pool's allow_commands"
 	default:
 		return cmd.Refusal
@@ -134,6 +138,7 @@ func (p *protocol) whyBarred(cmd *command.Command) string {
 }
 
 func (p *protocol) NewSession(c *proxy.Client) proxy.Session {
+	p.followLearned()
 	s := &session{protocol: p, client: c}
 	p.roster.add(&s.identity, p.pool.NewClientID(), c, p.pool.Now())
 	s.logOut()

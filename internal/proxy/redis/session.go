@@ -31,9 +31,11 @@ type session struct {
 
 	password *config.PasswordHash // with which it logged in as identity.user
 	seam     *seam
+	bare     []int // while killing: the servers to which it had no backend before
 
 	authenticated bool
-	killing       bool // its exclusive backends are for SCRIPT KILL, and were not set up for more
+	asksServers   bool // the postponed request waits for the servers' list of commands
+	killing       bool // its new exclusive backends are for a busy server, and are not set up for more
 	limited       bool // its user has limits
 }
 
@@ -88,7 +90,7 @@ func (s *session) serve(req *resp.Request) {
 		return
 	}
 	// A reload can end a request that was waiting in another way than it began.
-	s.waitingSince, s.guessedAt = 0, 0
+	s.waitingSince, s.guessedAt, s.asksServers = 0, 0, false
 	if s.tracking != nil {
 		s.endCaching(cmd)
 	}
@@ -99,11 +101,7 @@ func (s *session) dispatch(cmd *command.Command, req *resp.Request) {
 	case command.FirstKey:
 		s.forward(cmd, s.client.Locate(req.Arg(1)), req, false)
 	case command.Keys:
-		if place, keys, ok := s.locateKeys(cmd, req); ok {
-			s.forward(cmd, place, req, keys > 1)
-		} else {
-			s.crossShard()
-		}
+		s.forwardByKeys(cmd, req)
 	case command.Split:
 		s.split(cmd, req)
 	case command.Blocks:
@@ -112,6 +110,8 @@ func (s *session) dispatch(cmd *command.Command, req *resp.Request) {
 		s.forward(cmd, s.client.Home(), req, false)
 	case command.Broadcast:
 		s.broadcast(cmd, req)
+	case command.Searches:
+		s.search(cmd, req)
 	default:
 		handlers[cmd.Index](s, cmd, req)
 	}
@@ -139,8 +139,7 @@ func (s *session) waitFor(ready bool, patience time.Duration) bool {
 // Answered follows a command that used an exclusive backend.
 func (s *session) Answered() {
 	if s.killing {
-		s.killing = false
-		s.client.SetPrivate(false)
+		s.closeBareBackends()
 	}
 	if s.waiter != nil {
 		s.waiter.keys = reuse(s.waiter.keys)

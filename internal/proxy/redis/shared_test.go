@@ -10,7 +10,9 @@ import (
 )
 
 func TestEveryRefusalGivesItsReasonAndReachesNoServer(t *testing.T) {
-	client, a, b := connected(t)
+	p := proxytest.Redis(t, "preconnect: true")
+	client, a, b := p.Client(), p.Server("a").Accept(), p.Server("b").Accept()
+	askInVain(p, client)
 	for _, cmd := range command.All() {
 		if cmd.Route != command.Refused || cmd.HasSubcommands() {
 			continue
@@ -31,6 +33,7 @@ func TestWhatHoldsOrChangesAConnectionGetsOneOfItsOwn(t *testing.T) {
 		"BLPOP {a} 0", "BRPOP {a}1 {a}2 0", "BRPOPLPUSH {a}1 {a}2 0", "BLMOVE {a}1 {a}2 LEFT LEFT 0", "BLMPOP 0 1 {a} LEFT",
 		"BZPOPMIN {a} 0", "BZPOPMAX {a} 0", "BZMPOP 0 1 {a} MIN", "XREAD BLOCK 0 STREAMS {a} $",
 		"XREAD BLOCK\x00 0 STREAMS\x00 {a} $", "XREADGROUP GROUP streams c BLOCK 0 STREAMS {a} >",
+		"BLMOVEM {a}1 {a}2 LEFT LEFT 0", "BZMOVE {a}1 {a}2 MIN 0", "TS.READ {a} 0 BLOCK 3000 1",
 		"WATCH {a}", "SUBSCRIBE news", "PSUBSCRIBE *", "SSUBSCRIBE news",
 		"SELECT 1;GET {a}", "HELLO 3;GET {a}",
 	} {
@@ -84,17 +87,6 @@ func TestATransactionThatCouldBlockKeepsOffTheSharedBackend(t *testing.T) {
 	own.Send("-NOPERM no permissions to run the 'multi' command\r\n*-1\r\n-ERR EXEC without MULTI\r\n")
 	client.Expect(ok + "+QUEUED\r\n-ERR a server refused MULTI, so the commands may have run one by one: " +
 		"NOPERM no permissions to run the 'multi' command\r\n")
-}
-
-func TestAKillNeedsNoGreetingThatABusyServerRefuses(t *testing.T) {
-	p := proxytest.New(t, proxytest.Pool("redis: true", "redis_db: 3", overTCP), proxytest.Options{})
-	client, kill := p.Client(), commands("SCRIPT KILL")
-	client.Send(kill)
-	a := p.Server("a").Accept()
-	a.Expect(kill)
-	a.Send(ok)
-	client.Expect(ok)
-	a.ExpectClosed() // it is in the wrong database for anything else
 }
 
 func TestAPipelineOfCallsIsResentInOrder(t *testing.T) {

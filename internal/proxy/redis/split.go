@@ -1,33 +1,39 @@
 package redis
 
 import (
+	"strconv"
+
 	"nuthatch/internal/command"
 	"nuthatch/internal/proxy"
 	"nuthatch/internal/resp"
 )
 
 // scatterKeys sorts the keys of a Split command into s.scatter, for the caller to Reset.
-func (s *session) scatterKeys(cmd *command.Command, req *resp.Request) {
-	step := cmd.KeyStep
-	s.scatter.Begin(req.Len() / step)
-	if (req.Len()-1)%step != 0 {
+func (s *session) scatterKeys(l command.Layout, req *resp.Request) {
+	s.scatter.Begin(req.Len() / l.Step)
+	if l.Malformed {
 		// No part may run of a command that the server rejects, so it gets the whole.
 		s.scatter.Add(s.client, req.Arg(1))
 		return
 	}
-	for i := 1; i < req.Len(); i += step {
+	for i := l.First; i < l.End; i += l.Step {
 		s.scatter.Add(s.client, req.Arg(i))
 	}
 }
 
 // split sends one command for each slot, with the keys that are in it.
 func (s *session) split(cmd *command.Command, req *resp.Request) {
+	layout := cmd.Layout(req)
+	if layout.Together {
+		s.forwardByKeys(cmd, req)
+		return
+	}
 	scatter := &s.scatter
 	defer scatter.Reset()
-	s.scatterKeys(cmd, req)
+	s.scatterKeys(layout, req)
 
 	// A read that may turn a failure into misses needs the merge even for one server.
-	if lenient := cmd.Merge == command.MergeArray && s.config.PartialReads; len(scatter.Groups) == 1 && !lenient {
+	if lenient := cmd.Merge == command.MergeArray && s.config.PartialReads && !layout.Malformed; len(scatter.Groups) == 1 && !lenient {
 		s.forward(cmd, scatter.Groups[0].Place, req, scatter.Groups[0].Keys > 1)
 		return
 	}
@@ -43,7 +49,7 @@ func (s *session) split(cmd *command.Command, req *resp.Request) {
 	for i := range scatter.Groups {
 		g := &scatter.Groups[i]
 		fragment := s.begin(parent.Fragment(s.dest(cmd, g.Place)))
-		s.writeGroup(cmd, req, g, fragment.Append)
+		s.writeGroup(layout, req, g, fragment.Append)
 	}
 	notes := parent.NewNotes(recipeBytes(cmd.Merge, len(scatter.Groups), len(scatter.KeyGroups)))
 	s.appendSplitRecipe(notes[:0], cmd.Merge, func(group int) int { return group })
@@ -51,12 +57,18 @@ func (s *session) split(cmd *command.Command, req *resp.Request) {
 }
 
 // writeGroup writes the command for one group of s.scatter.
-func (s *session) writeGroup(cmd *command.Command, req *resp.Request, g *proxy.Group, write func([]byte)) {
-	step := cmd.KeyStep
-	write(resp.AppendArray(s.line[:0], 1+g.Keys*step))
+func (s *session) writeGroup(l command.Layout, req *resp.Request, g *proxy.Group, write func([]byte)) {
+	write(resp.AppendArray(s.line[:0], l.First+g.Keys*l.Step+req.Len()-l.End))
 	write(req.Encoded(0, 1))
+	if l.Counted {
+		var digits [resp.MaxLineBytes]byte
+		write(resp.AppendBulk(s.line[:0], strconv.AppendInt(digits[:0], int64(g.Keys), 10)))
+	}
 	for key := range s.scatter.KeysOf(g) {
-		write(req.Encoded(1+key*step, 1+(key+1)*step))
+		write(req.Encoded(l.First+key*l.Step, l.First+(key+1)*l.Step))
+	}
+	if l.End < req.Len() {
+		write(req.Encoded(l.End, req.Len()))
 	}
 }
 
@@ -64,13 +76,8 @@ func (s *session) writeGroup(cmd *command.Command, req *resp.Request, g *proxy.G
 // goes to every master, which also counts those that have copies or no keys.
 func (s *session) broadcast(cmd *command.Command, req *resp.Request) {
 	switch {
-	case cmd.Merge == command.MergeKilled:
-		// The script to be killed may be holding up the shared backend.
-		if s.client.AwaitReplies() {
-			s.killing = s.tracking == nil && !s.watching()
-			s.sendToAll(cmd, cmd.Merge, proxy.Dest{Manner: proxy.Exclusive}, req.Bytes())
-			s.client.HoldNext()
-		}
+	case cmd.Flags&command.WhileBusy != 0:
+		s.askBusyServers(cmd, req)
 	case !s.config.FailsOver() || s.client.AwaitReplies():
 		s.sendToAll(cmd, cmd.Merge, proxy.Dest{}, req.Bytes())
 	}

@@ -2,6 +2,7 @@ package redis
 
 import (
 	"nuthatch/internal/command"
+	"nuthatch/internal/config"
 	"nuthatch/internal/proxy"
 	"nuthatch/internal/resp"
 )
@@ -16,6 +17,7 @@ type transaction struct {
 	open     bool
 	spoiled  bool // a command was rejected, so EXEC fails
 	commands int
+	config   *config.Pool // at MULTI
 	// blocks means that a command would block if a server refused MULTI, so the
 	// transaction keeps off the shared backends.
 	blocks bool
@@ -36,7 +38,7 @@ type transaction struct {
 
 func (s *session) transaction() *transaction {
 	if s.tx == nil {
-		s.tx = new(transaction)
+		s.tx = &transaction{config: s.config}
 	}
 	return s.tx
 }
@@ -49,19 +51,38 @@ func (s *session) watching() bool { return s.tx != nil && s.tx.watches }
 // last WATCH. A cluster's nodes know what they own, and redirect for themselves.
 func (s *session) watchMoved() bool { return !s.config.Cluster && s.movedEpoch > s.tx.watchEpoch }
 
-func (s *session) multi(*command.Command, *resp.Request) {
+func (s *session) multi(cmd *command.Command, _ *resp.Request) {
 	if s.inMulti() {
-		s.replyError("ERR MULTI calls can not be nested")
+		s.misplaced(cmd, "ERR MULTI calls can not be nested")
 		return
 	}
-	s.transaction().open = true
+	tx := s.transaction()
+	tx.open, tx.config = true, s.config
 	s.client.Reply(replyOK)
+}
+
+// misplaced answers MULTI or WATCH inside a transaction. Redis gives an error and
+// goes on. Valkey, from version 8, discards the transaction at EXEC.
+func (s *session) misplaced(cmd *command.Command, redisError string) {
+	if cmd.Flags&command.NoMulti != 0 || (!s.learned.Listed() && s.valkeyMajor() >= 8) {
+		s.notInTransaction(cmd)
+	} else {
+		s.replyError(redisError)
+	}
+}
+
+func (s *session) notInTransaction(cmd *command.Command) {
+	if s.valkeyMajor() >= 9 {
+		s.reject(cmd, "ERR ", "Command '", cmd.Name, "' not allowed inside a transaction")
+	} else {
+		s.reject(cmd, "ERR ", "Command not allowed inside a transaction")
+	}
 }
 
 // queue adds a command to the open transaction.
 func (s *session) queue(cmd *command.Command, req *resp.Request) {
 	if cmd.Flags&command.NoMulti != 0 {
-		s.reject(cmd, "ERR ", "Command not allowed inside a transaction")
+		s.notInTransaction(cmd)
 		return
 	}
 	if why := s.whyNotQueued(cmd); why != "" {
@@ -89,11 +110,14 @@ func (s *session) whyNotQueued(cmd *command.Command) string {
 	switch {
 	case s.limited && cmd.Flags&command.Everyone != 0 && cmd.Flags&command.OneServer != 0:
 		return "a user with limits gets the proxy's answer, not the server's"
+	case cmd.Flags&command.Queueable != 0:
 	case cmd.Route == command.Broadcast || cmd.Flags&command.OneServer != 0:
 		if !s.soleServer() || (cmd.Name == "scan" && (s.config.FailsOver() || s.prefixes() != nil)) {
 			return "it needs every server of the pool"
 		}
-	case cmd.Route == command.Local && cmd.Flags&command.Queueable == 0:
+	case cmd.Route == command.Searches && !s.maySearch(cmd):
+		return searchesAll
+	case cmd.Route == command.Local:
 		return "it concerns the client's connection, which no server sees"
 	}
 	return ""
@@ -145,7 +169,7 @@ func (s *session) unwatch(*command.Command, *resp.Request) {
 
 func (s *session) watch(cmd *command.Command, req *resp.Request) {
 	if s.inMulti() {
-		s.replyError("ERR WATCH inside MULTI is not allowed")
+		s.misplaced(cmd, "ERR WATCH inside MULTI is not allowed")
 		return
 	}
 	if !s.client.AwaitReplies() {

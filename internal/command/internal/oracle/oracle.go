@@ -34,15 +34,15 @@ type ReplyError string
 
 func (e ReplyError) Error() string { return string(e) }
 
-// Start runs the redis-server on PATH. The caller must Close it.
-func Start() (*Server, error) {
+// Start runs program as a server. The caller must Close it.
+func Start(program string) (*Server, error) {
 	dir, err := os.MkdirTemp("", "oracle")
 	if err != nil {
 		return nil, err
 	}
 	socket := filepath.Join(dir, "s")
 	s := &Server{dir: dir}
-	s.process = exec.Command("redis-server", "--port", "0", "--unixsocket", socket, "--save", "", "--dir", dir)
+	s.process = exec.Command(program, "--port", "0", "--unixsocket", socket, "--save", "", "--dir", dir)
 	if err := s.process.Start(); err != nil {
 		return nil, errors.Join(err, os.RemoveAll(dir))
 	}
