@@ -225,8 +225,9 @@ func TestAdminFollowsReloads(tt *testing.T) {
 	p.awaitMetrics(`config_reloads_total{result="failure"} 1`, "config_last_reload_successful 0")
 	t.wantContains(p.page("/api/status"), "The last reload")
 
-	added := t.idlePool()
-	added.Name, pool.Servers = "added", []string{testbed.TCP(t).Config() + ":1 heir"}
+	server := testbed.StartMock(t).Addr
+	added := t.redisPool([]testbed.Addr{server})
+	added.Name, pool.Servers = "added", []string{server.Config() + ":1 heir"}
 	reload(testbed.Config(pool, added))
 	p.awaitMetrics(`config_reloads_total{result="success"} 1`, "config_last_reload_successful 1",
 		`server_up{pool="pool",server="heir"} 1`, `pool_servers_up{pool="added"} 1`)

@@ -118,7 +118,7 @@ func TestReloadFinishesRequestsInOrderAndLogsWhatMoves(t *testing.T) {
 
 func TestReloadChangesAListenerInPlace(tt *testing.T) {
 	t := byDefault(tt)
-	tcp, unix := t.markedPool("a"), t.idlePool()
+	tcp, unix := t.markedPool("a"), t.markedPool("b")
 	unix.Listen = testbed.Unix(t)
 	s := t.startService(nil, tcp, unix)
 	mode := func() fs.FileMode {
