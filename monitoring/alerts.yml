@@ -91,6 +91,16 @@ groups:
           summary: "Pool {{ $labels.pool }} is at {{ $value | humanizePercentage }} of max_clients"
           description: "At the limit, {{ $labels.instance }} refuses new clients."
 
+      # The second half is for a gap in an upgrade, which the new process may have counted before its first scrape.
+      - alert: NuthatchSubscribersMissedMessages
+        expr: |
+          increase(nuthatch_subscription_gaps_total[10m]) > 0
+            or (nuthatch_subscription_gaps_total > 0 and on (job, instance) time() - process_start_time_seconds < 600)
+        labels: {severity: warning}
+        annotations:
+          summary: "Subscribers of pool {{ $labels.pool }} may have missed messages ({{ $labels.reason }})"
+          description: "They were not told. The log on {{ $labels.instance }} has the time, the server and the cause."
+
       - alert: NuthatchReloadFailed
         expr: nuthatch_config_last_reload_successful == 0
         for: 5m

@@ -15,6 +15,8 @@ tests:
       - {series: 'nuthatch_memory_limit_bytes{instance="well"}', values: 100x30}
       - {series: 'nuthatch_config_last_reload_successful{instance="well"}', values: 1x30}
       - {series: 'nuthatch_upgrade_failures_total{instance="well"}', values: 1x20 0x9}
+      - {series: 'nuthatch_subscription_gaps_total{instance="well", pool="p", reason="connection"}', values: 0x5 1x24}
+      - {series: 'process_start_time_seconds{instance="well"}', values: 0x30}
 
       - {series: 'up{job="nuthatch", instance="gone"}', values: 0x30}
       - {series: 'nuthatch_pool_servers_up{instance="ill", pool="q"}', values: 0x30}
@@ -38,6 +40,9 @@ tests:
       - {series: 'nuthatch_client_connections_limit{instance="ill", pool="p"}', values: 100x30}
       - {series: 'nuthatch_config_last_reload_successful{instance="ill"}', values: 0x30}
       - {series: 'nuthatch_upgrade_failures_total{instance="ill"}', values: 1x30}
+      - {series: 'nuthatch_subscription_gaps_total{instance="ill", pool="p", reason="connection"}', values: 0x25 1x4}
+      - {series: 'nuthatch_subscription_gaps_total{instance="upgraded", pool="p", reason="handover"}', values: 1x30}
+      - {series: 'process_start_time_seconds{instance="upgraded"}', values: 0x25 1530x4}
     promql_expr_test:
       - expr: count by (alertname, instance, server) (ALERTS{alertstate="firing"})
         eval_time: 30m
@@ -53,5 +58,7 @@ tests:
           - {value: 1, labels: '{alertname="NuthatchServerBusy", instance="ill", server="busy"}'}
           - {value: 1, labels: '{alertname="NuthatchMemoryNearlyFull", instance="ill"}'}
           - {value: 1, labels: '{alertname="NuthatchClientsNearLimit", instance="ill"}'}
+          - {value: 1, labels: '{alertname="NuthatchSubscribersMissedMessages", instance="ill"}'}
+          - {value: 1, labels: '{alertname="NuthatchSubscribersMissedMessages", instance="upgraded"}'}
           - {value: 1, labels: '{alertname="NuthatchReloadFailed", instance="ill"}'}
           - {value: 1, labels: '{alertname="NuthatchUpgradeFailed", instance="ill"}'}

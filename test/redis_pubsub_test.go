@@ -156,7 +156,7 @@ func TestAShardChannelSurvivesItsSlotLeavingAndReturningUnseen(tt *testing.T) {
 	c.Expect(testbed.Request("smessage", "news", "text"))
 }
 
-func TestMessagesKeepTheirSourceThroughAPlannedFailover(tt *testing.T) {
+func TestMessagesArriveOnceAfterAPlannedFailover(tt *testing.T) {
 	t := byDefault(tt)
 	cluster := testbed.StartCluster(t, testbed.ClusterOptions{Replicas: 1, NodeTimeout: testbed.Patience, Args: keyspaceEventArgs})
 	p := t.overCluster(cluster)
@@ -173,8 +173,8 @@ func TestMessagesKeepTheirSourceThroughAPlannedFailover(tt *testing.T) {
 	for _, replica := range replicas {
 		cluster.Failover(replica)
 	}
-	testbed.Eventually(t, "subscriptions on the new masters and on one of the old", func() bool {
-		return subscribed(replicas) == 3 && subscribed(masters) == 1
+	testbed.Eventually(t, "subscriptions on the new masters alone", func() bool {
+		return subscribed(replicas) == 3 && subscribed(masters) == 0
 	})
 	for _, node := range replicas {
 		key := cluster.Tags("k", node, 1)[0].Text

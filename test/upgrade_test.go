@@ -5,9 +5,7 @@ package test
 import (
 	"fmt"
 	"os"
-	"strconv"
 	"strings"
-	"sync/atomic"
 	"syscall"
 	"testing"
 
@@ -115,36 +113,11 @@ func TestUpgradesLoseAndDoubleNoMessage(t *testing.T) {
 				subscribers = append(subscribers, c)
 			}
 		}
-		var stop atomic.Bool
-		defer stop.Store(true)
-		rounds, published := 0, make(chan error, 1)
-		go func() {
-			published <- testbed.Run(func(t testbed.T) {
-				for c := testbed.Dial(t, s.addr); !stop.Load(); rounds++ {
-					for _, channel := range channels {
-						c.Do("PUBLISH", channel, strconv.Itoa(rounds))
-					}
-				}
-			})
-		}()
+		news := t.startStream(channels, s.addr, s.addr)
 		for range 3 {
 			s.upgrade()
 		}
-		stop.Store(true)
-		testbed.Check(t, <-published)
-
-		for i, c := range subscribers {
-			next := map[string]int{}
-			for range rounds * len(channels) {
-				items := c.Value().Items
-				channel, payload := items[len(items)-2].Text, items[len(items)-1].Text
-				if payload != strconv.Itoa(next[channel]) {
-					t.Fatalf("subscriber %d got %s on %s, want %d", i, payload, channel, next[channel])
-				}
-				next[channel]++
-			}
-			c.ExpectNothing()
-		}
+		news.wantWhole(subscribers...)
 		s.wantNoComplaint()
 	})
 }

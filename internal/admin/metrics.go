@@ -52,6 +52,7 @@ var (
 	clients      = gauge("client_connections", "Clients connected.", "pool")
 	clientLimit  = gauge("client_connections_limit", "The pool's max_clients, if it has one.", "pool")
 	clientCloses = counter("client_disconnects_total", "Clients that left.", "pool", "reason")
+	gaps         = counter("subscription_gaps_total", "Times that subscribers may have missed messages.", "pool", "reason")
 
 	serverInfo     = gauge("server_info", "Always 1. The labels give the server's address and role.", "pool", "server", "address", "role")
 	serverUp       = gauge("server_up", "Whether the server is in use, and not known to be failing.", "pool", "server")
@@ -124,6 +125,11 @@ func (out scrape) addPool(p *Pool) {
 	out.add(clients, sum.ClientConnections, pool)
 	out.add(clientCloses, sum.ClientEOF, pool, "closed")
 	out.add(clientCloses, sum.ClientErr, pool, "error")
+	if cfg.Redis {
+		for kind, count := range sum.Gaps {
+			out.add(gaps, count, pool, stats.Gap(kind).String())
+		}
+	}
 	if cfg.MaxClients > 0 {
 		out.add(clientLimit, int64(cfg.MaxClients), pool)
 	}

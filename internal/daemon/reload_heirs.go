@@ -1,6 +1,8 @@
 package daemon
 
 import (
+	"maps"
+	"slices"
 	"sync"
 	"time"
 
@@ -40,11 +42,16 @@ func (p *Proxy) moveToHeirs(heirs map[int]Pool) {
 			delete(releases, id)
 		},
 	}
+	before := p.poolCounts(slices.Collect(maps.Keys(heirs))...)
 	p.group.Each(func(w *proxy.Worker) { w.HandOver(relay) })
 	for deadline := time.Now().Add(heirPatience); p.clientsLeaving() > 0 && time.Now().Before(deadline); {
 		time.Sleep(heirTick)
 	}
 	p.group.Each(func(w *proxy.Worker) { w.HandOver(nil) })
+	after := p.poolCounts(slices.Collect(maps.Keys(heirs))...)
+	for old, heir := range heirs {
+		p.inheritGaps(heir, gapsSince(&before[old], &after[old]))
+	}
 }
 
 // clientsLeaving counts the clients that the handover under way has yet to move.

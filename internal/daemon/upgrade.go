@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"nuthatch/internal/handover"
+	"nuthatch/internal/stats"
 )
 
 const (
@@ -31,9 +32,10 @@ type upgrade struct {
 	inbox *mailbox
 
 	offered   []*listener
-	clients   *departures // nil until the commit
-	deadline  time.Time   // of the stage it is in
-	postponed []os.Signal // received before the commit
+	clients   *departures  // nil until the commit
+	deadline  time.Time    // of the stage it is in
+	postponed []os.Signal  // received before the commit
+	counts    []stats.Pool // when it began
 
 	err         error // the first
 	deaf        bool  // the new process has closed the link; err or stopping is about to follow
@@ -89,7 +91,7 @@ func (s *supervisor) beginUpgrade() (*upgrade, error) {
 		return nil, err
 	}
 	s.log.Info("upgrading", "signal", "SIGUSR2", "program", s.program, "new_pid", next.pid())
-	u := &upgrade{supervisor: s, next: next, inbox: newMailbox(), deadline: time.Now().Add(startPatience)}
+	u := &upgrade{supervisor: s, next: next, inbox: newMailbox(), deadline: time.Now().Add(startPatience), counts: s.proxy.poolCounts()}
 	go next.listen(
 		func(m handover.Message) { u.inbox.post(func() { u.heard(m) }) },
 		func(err error) { u.inbox.post(func() { u.fail(err) }) },
@@ -234,6 +236,7 @@ func (u *upgrade) conclude() stopReason {
 		return "the new process is stopping"
 	case u.err == nil && u.clients != nil:
 		u.clients.abandon()
+		u.sendGaps()
 		u.systemd.mainProcess(u.next.pid())
 		u.next.link.Close()
 		u.log.Info("upgraded", "new_pid", u.next.pid(), "moved", u.clients.moved, "left", u.clients.left())

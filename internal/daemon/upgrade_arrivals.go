@@ -33,6 +33,9 @@ func (a *arrivals) receive(link *handover.Link) {
 			continue
 		}
 		handover.CloseSocket(fd)
+		if m.Type == handover.Gaps {
+			a.inheritGaps(m)
+		}
 		if release := a.waiting[m.ID]; m.Type == handover.Release && release != nil {
 			delete(a.waiting, m.ID)
 			release(m.Whole)

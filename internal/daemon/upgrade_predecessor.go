@@ -46,7 +46,10 @@ func (o *predecessor) takeOver(cfg *config.Config, opts Options, log *slog.Logge
 	if err != nil {
 		return nil, err
 	}
-	if err := p.checkReach(o.pools); err != nil {
+	if err = p.checkReach(o.pools); err == nil {
+		err = p.checkRoom(o.pools)
+	}
+	if err != nil {
 		p.Stop()
 		return nil, err
 	}

@@ -27,7 +27,9 @@ func reached(table *topology.Table) map[string]string {
 // describePools is identify with what the pools have found and counted.
 func (p *Proxy) describePools() []handover.Pool {
 	pools := identify(p.cfg.Pools)
+	counts := p.poolCounts()
 	for i, pool := range p.Pools() {
+		pools[i].NoSubscribers = counts[pool.Index].Subscriptions == 0
 		pools[i].Index, pools[i].LastClientID, pools[i].Servers = pool.Index, pool.Core.LastClientID(), reached(pool.Topology.Table())
 	}
 	return pools

@@ -34,6 +34,7 @@ const (
 	Client   Type = "client"   // to the new: ID, Pool, State, Input and a socket
 	Adopted  Type = "adopted"  // to the old: ID
 	Release  Type = "release"  // to the new, which may use that socket from here on: ID, Whole
+	Gaps     Type = "gaps"     // to the new, at the end: Pool, Gaps
 	Stopping Type = "stopping" // to the old: the proxy was asked to stop
 )
 
@@ -56,6 +57,8 @@ type Message struct {
 	State json.RawMessage `json:"state,omitempty"`
 	Whole bool            `json:"whole,omitempty"`
 	Input []byte          `json:"-"` // Send borrows it; from Receive it is the caller's
+
+	Gaps map[string]int64 `json:"gaps,omitempty"` // times that subscribers may have missed messages, by reason
 }
 
 // A Pool is one of the old process's.
@@ -67,6 +70,8 @@ type Pool struct {
 	Address      string            `json:"address"`
 	LastClientID int64             `json:"last_client_id"`
 	Servers      map[string]string `json:"servers,omitempty"` // the address of each shard that has one, by name
+
+	NoSubscribers bool `json:"no_subscribers,omitempty"` // the first release never says so
 }
 
 // CheckHello returns an error unless m opens a handover that this release can carry out.

@@ -52,6 +52,12 @@ func (b *Backend) KeepOpen() {
 	}
 }
 
+// Linger has a dedicated backend keep its connection whatever the table says of its
+// server, and not dial again. KeepOpen undoes it.
+func (b *Backend) Linger() { b.keepOpen = false }
+
+func (b *Backend) lingers() bool { return b.owner != nil && b.client == nil && !b.keepOpen }
+
 // reopen dials if a connection is missing and the server is not known to be down.
 func (b *Backend) reopen() {
 	b.redialAt = Never

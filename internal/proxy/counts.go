@@ -11,6 +11,19 @@ func (p *LocalPool) CountLookups(hits, misses int) {
 	p.stats.Misses += int64(misses)
 }
 
+// CountSubscriptions follows the number of topics that clients are subscribed to.
+func (p *LocalPool) CountSubscriptions(change int64) { p.stats.Subscriptions += change }
+
+// CountGap counts a time that subscribers may have missed messages.
+func (p *LocalPool) CountGap(kind stats.Gap) { p.stats.Gaps[kind]++ }
+
+// InheritGaps adds to a pool's gaps those of one that it continues.
+func (w *Worker) InheritGaps(pool int, gaps stats.Gaps) {
+	if p := w.pool(pool); p != nil {
+		p.stats.Gaps.Add(gaps)
+	}
+}
+
 // AddStats adds the worker's counters to sums, which is indexed like the pools.
 func (w *Worker) AddStats(sums []stats.Pool) {
 	for _, p := range w.pools {

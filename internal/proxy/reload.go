@@ -119,7 +119,7 @@ func (p *LocalPool) adopt(table *topology.Table) {
 
 	var borrowers []*Client
 	for _, b := range p.worker.backends {
-		if b.pool != p || b.discarded {
+		if b.pool != p || b.discarded || b.lingers() {
 			continue
 		}
 		if c := b.client; c != nil && table.Epoch != old.Epoch && !c.rerouting {

@@ -36,6 +36,9 @@ type Pool struct {
 	Errors       [Reasons]int64   // error replies to clients
 	Hits, Misses int64            // keys that were read
 	Requests     map[string]int64 // clients' requests by command; only in sums
+
+	Subscriptions int64 // that clients have now
+	Gaps          Gaps  // times that subscribers may have missed messages
 }
 
 // AddRequests counts requests with one command.
@@ -64,6 +67,8 @@ func (p *Pool) Add(other *Pool) {
 	p.TotalConnections += other.TotalConnections
 	p.Hits += other.Hits
 	p.Misses += other.Misses
+	p.Subscriptions += other.Subscriptions
+	p.Gaps.Add(other.Gaps)
 	for reason, count := range other.Errors {
 		p.Errors[reason] += count
 	}

@@ -7,6 +7,7 @@ import (
 	"unsafe"
 
 	"nuthatch/internal/glob"
+	"nuthatch/internal/topology"
 )
 
 // A census counts a pool's subscribers on all workers. Changing it takes a lock,
@@ -15,6 +16,7 @@ type census struct {
 	mu     sync.Mutex
 	topics [topicKinds]sync.Map // by name, *headcount
 	hidden [topicKinds]atomic.Int64
+	hubs   atomic.Pointer[[]*hub] // those that have had a subscriber
 }
 
 type headcount struct {
@@ -39,6 +41,25 @@ func (c *census) change(kind topicKind, name string, change int, hidden bool) {
 	if count.subscribers.Add(int64(change)) == 0 {
 		c.topics[kind].Delete(name)
 	}
+}
+
+func (c *census) addHub(h *hub) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	hubs := []*hub{h}
+	if others := c.hubs.Load(); others != nil {
+		hubs = append(hubs, *others...)
+	}
+	c.hubs.Store(&hubs)
+}
+
+// allListenBy reports whether every worker with subscribers has subscribed on the servers of table.
+func (c *census) allListenBy(table *topology.Table) bool {
+	hubs := c.hubs.Load()
+	return hubs == nil || !slices.ContainsFunc(*hubs, func(h *hub) bool {
+		by := h.listensBy.Load()
+		return by != nil && by != table
+	})
 }
 
 func (c *census) find(kind topicKind, name string) *headcount {

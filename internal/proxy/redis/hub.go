@@ -3,11 +3,13 @@ package redis
 import (
 	"maps"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"nuthatch/internal/placement"
 	"nuthatch/internal/proxy"
 	"nuthatch/internal/resp"
+	"nuthatch/internal/topology"
 )
 
 // A topicKind is one of the three things that a client can subscribe to.
@@ -36,13 +38,15 @@ type hub struct {
 	feeds  []*feed // by server; none until the first subscription
 	active bool
 
-	seams map[int64]*seam // of the clients that are changing process, by their ID
+	// listensBy is the newest table whose servers carry the topics, or nil if there
+	// are none. Other workers read it: see awaitListeners.
+	listensBy   atomic.Pointer[topology.Table]
+	publishesBy *topology.Table // the newest for which that wait is over
 
-	// lead is the feed whose messages count in a cluster, where every node
-	// passes on what was published on any.
-	lead    *feed
-	leadDue time.Duration // by when it must be ready: see nominateLead
-	recent  recent
+	seams map[int64]*seam // of the clients that are changing process, by their ID
+	cuts  int             // those of them that rely on the lead staying as it is
+
+	lead *feed // whose copies of a cluster's messages are delivered: see hub_lead.go
 }
 
 // A topic is a channel or pattern that some client wants.
@@ -54,17 +58,29 @@ type topic struct {
 	server      int             // the only one to subscribe on, or everyServer
 
 	unanswered int             // commands about it that servers have yet to answer
+	answeredAt time.Duration   // when one last was
 	waiters    []*proxy.Client // to wake when there are none
 	refusal    string          // a server's error for subscribing
 }
 
 const everyServer = -2
 
+// keyEventPrefixes start the channels on which a server reports on its own keys.
+var keyEventPrefixes = []string{"__keyspace@", "__keyevent@"}
+
+func (h *hub) idle() bool {
+	return len(h.topics[channels])+len(h.topics[patterns])+len(h.topics[shardChannels]) == 0
+}
+
 // hold returns the topic, subscribed to on the servers until release.
 func (h *hub) hold(kind topicKind, name []byte) *topic {
 	if !h.active {
 		h.active = true
+		h.census.addHub(h)
 		h.followTable()
+	}
+	if h.idle() {
+		h.listensBy.Store(h.pool.Table())
 	}
 	t := h.topics[kind][string(name)]
 	if t == nil {
@@ -91,6 +107,7 @@ func (h *hub) release(t *topic) {
 func (h *hub) forgetIfUnused(t *topic) {
 	if t.holders == 0 && t.unanswered == 0 {
 		delete(h.topics[t.kind], t.name)
+		h.announceTable()
 	}
 }
 
@@ -126,36 +143,25 @@ func (h *hub) Pushed(b *proxy.Backend, message []byte) {
 		if kind == patterns {
 			channel, _, _ = resp.CutBulk(rest)
 		}
-		switch isMark := hasPrefix(channel, seamPrefix); {
+		switch t, isMark := h.topics[kind][string(name)], hasPrefix(channel, seamPrefix); {
 		case isMark && kind == channels:
 			h.marked(f, channel, rest)
-		case !isMark && h.counts(f, kind, channel, message):
-			h.fanOut(f, h.topics[kind][string(name)], message)
+		case isMark || t == nil:
+		case !h.config.Cluster || kind == shardChannels:
+			h.fanOut(f, t, message)
+		case !slices.ContainsFunc(keyEventPrefixes, func(prefix string) bool { return hasPrefix(channel, prefix) }):
+			h.relay(f, t, message)
+		case !f.lingers():
+			// A node keeps these to itself, and a replica repeats its master's.
+			h.fanOut(f, t, message)
 		}
 		return
 	}
 	h.hear(f, message, word, name)
 }
 
-// counts reports whether f's copy of a message is the one to pass on.
-func (h *hub) counts(f *feed, kind topicKind, channel, message []byte) bool {
-	switch {
-	case !h.config.Cluster || kind == shardChannels:
-		return true
-	case hasPrefix(channel, "__keyspace@") || hasPrefix(channel, "__keyevent@"):
-		// A node keeps these to itself, and a replica repeats its master's.
-		return slices.Contains(h.pool.Table().Shards, f.backend.Server())
-	default:
-		h.replaceLateLead()
-		return h.recent.isNew(message, f.backend.Server(), f == h.lead, h.pool.Now())
-	}
-}
-
-// fanOut pushes a server's RESP2 message to the subscribers of t, if there is such a topic.
+// fanOut pushes a server's RESP2 message to the subscribers of t.
 func (h *hub) fanOut(f *feed, t *topic, message []byte) {
-	if t == nil {
-		return
-	}
 	var asPush []byte
 	plain, pushed := proxy.NewPublished(message, f.backend.Server()), proxy.Message{}
 	for _, sub := range t.subscribers {

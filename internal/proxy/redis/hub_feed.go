@@ -7,6 +7,7 @@ import (
 
 	"nuthatch/internal/proxy"
 	"nuthatch/internal/resp"
+	"nuthatch/internal/stats"
 )
 
 const (
@@ -21,10 +22,31 @@ const (
 // A feed is the hub's connection to one server.
 type feed struct {
 	backend *proxy.Backend
+	review  func() // the hub's, for this feed
+
+	// These belong to one connection.
 	ready   bool
+	readyAt time.Duration
 	asked   []question // oldest first
-	again   []*topic   // that the server could not take just now
+	again   []*topic   // that the server did not take
+	againAt time.Duration
+	ledger  ledger
+
+	reconnected bool          // an earlier connection has ended or failed
+	missed      bool          // subscribers have been without it since it was last ready
+	quietUntil  time.Duration // see reportOutage
+	lingerUntil time.Duration // 0 while its server is a shard
 }
+
+func (h *hub) newFeed(server int) *feed {
+	f := &feed{backend: h.pool.Dedicate(server, h)}
+	f.review = func() { h.review(f) }
+	return f
+}
+
+func (f *feed) lingers() bool { return f.lingerUntil != 0 }
+
+func (f *feed) reviewAfter(delay time.Duration) { f.backend.Remind(delay, f.review) }
 
 // A question is a command on a feed. Each names one topic, so it has one answer.
 type question struct {
@@ -48,23 +70,49 @@ func (h *hub) ask(f *feed, t *topic, word string) {
 	f.asked = append(f.asked, question{t, word, h.pool.Now()})
 	t.unanswered++
 	if len(f.asked) == 1 {
-		h.reviewAfter(f, feedPatience)
+		f.reviewAfter(feedPatience)
 	}
 }
 
-func (h *hub) reviewAfter(f *feed, delay time.Duration) {
-	f.backend.Remind(delay, func() { h.review(f) })
-}
-
-// review asks again about what f's server put off, and gives up on one that is silent.
+// review does what time has made due on f. A backend keeps only its earliest
+// reminder, so each duty that is not due yet sets its own again.
 func (h *hub) review(f *feed) {
+	now := h.pool.Now()
+	if f.lingers() {
+		if now >= f.lingerUntil {
+			h.drop(f)
+			return
+		}
+		f.reviewAfter(f.lingerUntil - now)
+	}
 	if len(f.asked) > 0 {
-		left := f.asked[0].at + feedPatience - h.pool.Now()
+		left := f.asked[0].at + feedPatience - now
 		if left <= 0 {
 			f.backend.GiveUp()
 			return
 		}
-		h.reviewAfter(f, left)
+		f.reviewAfter(left)
+	}
+	if len(f.again) > 0 {
+		h.askAgain(f)
+	}
+	if len(f.ledger.tallies) > 0 {
+		h.audit(f)
+	}
+}
+
+func (h *hub) askLater(f *feed, t *topic, delay time.Duration) {
+	if at := h.pool.Now() + delay; len(f.again) == 0 || at < f.againAt {
+		f.againAt = at
+	}
+	f.again = append(f.again, t)
+	f.reviewAfter(delay)
+}
+
+func (h *hub) askAgain(f *feed) {
+	if wait := f.againAt - h.pool.Now(); wait > 0 {
+		f.reviewAfter(wait)
+		return
 	}
 	again := f.again
 	f.again = nil
@@ -74,12 +122,14 @@ func (h *hub) review(f *feed) {
 		case t.server == proxy.NoServer:
 			h.move(t)
 		default:
+			t.refusal = ""
 			h.ask(f, t, topicWords[t.kind].subscribe)
 		}
 	}
 }
 
 func (h *hub) answered(t *topic) {
+	t.answeredAt = h.pool.Now()
 	if t.unanswered--; t.unanswered > 0 {
 		return
 	}
@@ -95,96 +145,41 @@ func (h *hub) connecting() bool {
 	return slices.ContainsFunc(h.feeds, func(f *feed) bool { return f != nil && f.backend.Connecting() })
 }
 
-// followTable keeps one feed for each shard, and each shard channel of a cluster
-// with the owner of its slot.
-func (h *hub) followTable() {
-	if !h.active {
-		return
-	}
-	table := h.pool.Table()
-	h.feeds = append(h.feeds, make([]*feed, len(table.Routes)-len(h.feeds))...)
-	for server, f := range h.feeds {
-		// A lead that is demoted stays: nodes get a message at different times, so
-		// one that is on its way at a change of lead can be lost.
-		stays := h.config.Cluster && f != nil && f == h.lead && table.Routes[server].Down == ""
-		if wanted := stays || slices.Contains(table.Shards, server); wanted && f == nil {
-			h.feeds[server] = &feed{backend: h.pool.Dedicate(server, h)}
-		} else if !wanted && f != nil {
-			f.backend.Close()
-			h.Lost(f.backend)
-			h.feeds[server] = nil
-		}
-	}
-	if h.lead != nil && table.Routes[h.lead.backend.Server()].Down != "" {
-		h.chooseLead()
-	}
-	if h.config.Cluster {
-		h.nominateLead()
-		for _, t := range h.held(shardChannels) {
-			h.move(t)
-		}
-	}
-}
-
-func (h *hub) move(t *topic) {
-	if server := h.serverOf(t); server != t.server {
-		h.askAll(t, topicWords[t.kind].unsubscribe)
-		t.server = server
-		h.askAll(t, topicWords[t.kind].subscribe)
-	}
-}
-
-// nominateLead gives a hub with no lead the first shard, rather than the quickest
-// to connect. Nodes order messages differently, so a seam is exact only if both
-// its processes have the same lead.
-func (h *hub) nominateLead() {
-	for _, server := range h.pool.Table().Shards {
-		if f := h.feeds[server]; h.lead == nil && f.backend.Connecting() {
-			h.lead, h.leadDue = f, h.pool.Now()+connectPatience
-		}
-	}
-}
-
-// replaceLateLead gives up on a nominee that has not connected in its time. A
-// reminder would not do, since it ends with the dial to each address.
-func (h *hub) replaceLateLead() {
-	if h.lead != nil && !h.lead.ready && h.pool.Now() >= h.leadDue {
-		h.chooseLead()
-	}
-}
-
-func (h *hub) chooseLead() {
-	h.lead = nil
-	for server, f := range h.feeds {
-		if f != nil && f.ready && (h.lead == nil || h.pool.Table().Routes[server].Down == "") {
-			h.lead = f
-		}
-	}
-}
-
 func (h *hub) Ready(b *proxy.Backend) {
-	h.replaceLateLead()
 	f := h.feeds[b.Server()]
-	f.ready = true
+	f.ready, f.readyAt = true, h.pool.Now()
 	for kind := range topicKinds {
 		for _, t := range h.held(kind) {
 			h.ask(f, t, topicWords[kind].subscribe)
 		}
 	}
-	if h.lead == nil {
+	if f.missed && h.subscribersRelyOn(f) {
+		h.reportOutage(stats.GapConnection, f, "there was no connection to the server until now")
+	}
+	f.missed = false
+	if h.lead == nil && h.config.Cluster {
 		h.lead = f
 	}
+	h.announceTable()
 }
 
 func (h *hub) Lost(b *proxy.Backend) {
 	f := h.feeds[b.Server()]
-	for _, q := range f.asked {
+	// A node that fails may have told no other of its last messages.
+	h.deliverAhead(f)
+	if h.lead == f {
+		h.replaceLead()
+	}
+	h.reportLoss(f, f.ready)
+	asked := f.asked
+	f.ready, f.reconnected, f.asked, f.again, f.ledger = false, true, nil, nil, ledger{}
+	for _, q := range asked {
 		h.answered(q.topic)
 	}
-	f.ready, f.asked, f.again = false, nil, nil
-	if h.lead == f {
-		h.chooseLead()
+	if f.lingers() {
+		h.feeds[b.Server()] = nil
 	}
+	h.announceTable()
 }
 
 // hear handles what is not a message: the answer to a question, or a node's word
@@ -195,24 +190,41 @@ func (h *hub) hear(f *feed, message, word, name []byte) {
 		// The slot may be back before the table shows that it left.
 		if t := h.topics[shardChannels][string(name)]; t != nil && t.holders > 0 && string(word) == topicWords[shardChannels].unsubscribe {
 			h.ask(f, t, topicWords[shardChannels].subscribe)
+			if h.reliesOn(f, t) && t.hasJoined() {
+				h.reportGap(stats.GapTopology, f, "the node has given up the slot of a shard channel")
+			}
 		}
 		return
 	}
 	q := f.asked[0]
 	f.asked[0], f.asked = question{}, f.asked[1:]
-	_, _, _, redirect := parseRedirect(message)
-	switch {
-	case q.word != topicWords[q.topic.kind].subscribe:
-	case redirect || declined(message) || isPassing(string(message[1:])):
-		h.pool.Topology().Refresh()
-		if redirect && q.topic.server == f.backend.Server() {
-			q.topic.server = proxy.NoServer // whichever owner the table names next is asked
-		}
-		f.again = append(f.again, q.topic)
-		h.reviewAfter(f, askAgainTime)
-	case isError(message):
-		q.topic.refusal = string(message)
-		h.warn(f.backend.Server(), "server refused a subscription", string(bytes.TrimSpace(message[1:])))
+	if q.word == topicWords[q.topic.kind].subscribe && isError(message) {
+		h.refused(f, q.topic, message)
 	}
 	h.answered(q.topic)
+	h.announceTable()
+}
+
+// refused handles a server's error for subscribing to t.
+func (h *hub) refused(f *feed, t *topic, reply []byte) {
+	text := string(bytes.TrimSpace(reply[1:]))
+	_, _, _, redirect := parseRedirect(reply)
+	passing := redirect || declined(reply) || isPassing(text)
+	// A client that waits for its confirmation is given a lasting refusal, and so misses nothing.
+	if h.reliesOn(f, t) && (t.hasJoined() || (passing && len(t.subscribers) > 0)) {
+		h.reportOutage(stats.GapRefused, f, text)
+	}
+	if !passing {
+		t.refusal = string(reply)
+		h.warn(f.backend.Server(), "server refused a subscription", text)
+		if t.hasJoined() {
+			h.askLater(f, t, outageTime)
+		}
+		return
+	}
+	h.pool.Topology().Refresh()
+	if redirect && t.server == f.backend.Server() {
+		t.server = proxy.NoServer // whichever owner the table names next is asked
+	}
+	h.askLater(f, t, askAgainTime)
 }

@@ -37,7 +37,8 @@ type savedSession struct {
 	Channels      [][]byte `json:"channels,omitempty"`
 	Patterns      [][]byte `json:"patterns,omitempty"`
 	ShardChannels [][]byte `json:"shard_channels,omitempty"`
-	Seam          string   `json:"seam,omitempty"` // the channel on which the old process awaits the marks
+	Seam          string   `json:"seam,omitempty"`         // the channel on which the old process awaits the marks
+	SeamServers   []string `json:"seam_servers,omitempty"` // the addresses at which it does
 }
 
 // savedLimits are those of the user, against which the rest of the state was checked.
@@ -117,7 +118,7 @@ func (s *session) Save() []byte {
 		for kind, names := range v.topics() {
 			*names = toBytes(s.subscribedTo(topicKind(kind)))
 		}
-		v.Seam = s.beginLeaving()
+		v.Seam, v.SeamServers = s.beginLeaving()
 	}
 	state, err := json.Marshal(v)
 	if err != nil {
@@ -218,6 +219,6 @@ func (s *session) restoreSubscriptions(v *savedSession) {
 		}
 	}
 	if v.Seam != "" && s.subs != nil {
-		s.beginArriving(v.Seam)
+		s.beginArriving(v.Seam, v.SeamServers)
 	}
 }

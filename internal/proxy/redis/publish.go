@@ -10,6 +10,9 @@ import (
 // publish goes to one server: the channel's own, so that its messages keep their
 // order, or any other while that is down.
 func (kind topicKind) publish(s *session, cmd *command.Command, req *resp.Request) {
+	if !s.awaitListeners() {
+		return
+	}
 	channel, table := req.Arg(1), s.pool.Table()
 	place := s.client.PlaceOf(channel)
 	down := place.Server != proxy.NoServer && table.Routes[place.Server].Down != ""

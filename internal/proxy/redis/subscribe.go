@@ -71,6 +71,9 @@ func (kind topicKind) subscribe(s *session, _ *command.Command, req *resp.Reques
 		}
 	}
 
+	for _, sub := range subs.joining {
+		s.hub.checkSubscribed(sub.topic)
+	}
 	subs.joining = nil
 	out := s.out
 	for i := 1; i < req.Len(); i++ {
@@ -139,6 +142,7 @@ func (s *session) awaitServers() bool {
 func (s *session) join(sub *subscription) {
 	if !sub.joined {
 		sub.joined = true
+		s.pool.CountSubscriptions(1)
 		s.roster.update(func() { s.identity.subscriptions[sub.topic.kind]++ })
 	}
 }
@@ -150,6 +154,7 @@ func (s *session) leave(sub *subscription) {
 	t.subscribers[last], t.subscribers = nil, t.subscribers[:last]
 	s.census.change(t.kind, t.name, -1, last > 0)
 	if sub.joined {
+		s.pool.CountSubscriptions(-1)
 		s.roster.update(func() { s.identity.subscriptions[t.kind]-- })
 	}
 	delete(s.subs.byName[t.kind], t.name)

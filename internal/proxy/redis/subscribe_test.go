@@ -83,24 +83,7 @@ func TestUnsubscribeDoesNotOvertakeTheClientsOwnPublish(t *testing.T) {
 	client.Expect(":1\r\n>3\r\n" + bulk("unsubscribe") + bulk("{a}") + ":0\r\n")
 }
 
-// The two processes of an upgrade must take a cluster's messages from one node.
-func TestTheFirstShardLeadsThoughAnotherConnectsSooner(t *testing.T) {
-	c := newSmallCluster(t)
-	c.client.Send(subscribe)
-	b := c.Server("b").Accept()
-	a := c.Server("a").Accept()
-	for _, feed := range []*proxytest.Conn{b, a} {
-		nodeSays(feed, confirmed, "subscribe c")
-	}
-	c.Advance(time.Second)
-	c.client.Expect(confirmed)
-	b.Send(message)
-	c.client.ExpectNothing()
-	a.Send(message)
-	c.client.Expect(message)
-}
-
-func TestAFirstShardThatDoesNotConnectGivesUpTheLead(t *testing.T) {
+func TestAFirstShardThatDoesNotConnectHoldsUpNoMessage(t *testing.T) {
 	for name, fault := range map[string]func(*smallCluster){
 		"hangs":   func(c *smallCluster) { c.Server("a").Dialed() },
 		"refuses": func(c *smallCluster) { c.Server("a").Refuse() },
@@ -120,7 +103,7 @@ func TestAFirstShardThatDoesNotConnectGivesUpTheLead(t *testing.T) {
 	}
 }
 
-func TestAFirstShardThatHangsOnItsSecondAddressGivesUpTheLead(t *testing.T) {
+func TestAFirstShardThatHangsOnItsSecondAddressHoldsUpNoMessage(t *testing.T) {
 	yaml := proxytest.Pool("redis: true", "cluster: true", `servers: ["127.0.0.1:7001:1 a", "127.0.0.1:7002:1 b"]`)
 	p := proxytest.New(t, yaml, proxytest.Options{})
 	nodes, err := topology.ParseClusterNodes("a 127.0.0.1:7001@17001,a.test master - 0 0 1 connected 0-8191\n" +

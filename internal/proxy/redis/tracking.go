@@ -23,6 +23,7 @@ type tracking struct {
 	prefixes []string // sorted; "" stands for every key
 
 	caching  bool // CLIENT CACHING applies to the next command
+	starting bool // CLIENT TRACKING ON is not answered yet
 	flushDue bool // once the requests in flight are answered
 }
 
@@ -72,7 +73,7 @@ func (s *session) startTracking(asked *tracking) {
 	s.client.Charge(asked.bytes())
 	asked.prefixes = append(asked.prefixes, kept...)
 	slices.Sort(asked.prefixes)
-	s.tracking = asked
+	s.tracking, asked.starting = asked, true
 	s.restartTracking()
 	s.awaitBroadcast()
 }
@@ -116,6 +117,7 @@ func (s *session) awaitBroadcast() {
 		s.stopTracking()
 		s.client.ReplyError(s.pool.NoExclusive())
 	} else if s.waitFor(settled, connectPatience) {
+		s.tracking.starting = false
 		s.client.Reply(replyOK)
 	}
 }
@@ -150,7 +152,7 @@ func (s *session) invalidateAll() {
 
 // Ready covers the time in which a server's writes went unreported.
 func (s *session) Ready(*proxy.Backend) {
-	if t := s.tracking; t != nil && t.broadcast && s.waitingSince == 0 {
+	if t := s.tracking; t != nil && t.broadcast && !t.starting {
 		s.invalidateAll()
 	}
 }

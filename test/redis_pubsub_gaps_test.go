@@ -1,0 +1,191 @@
+//go:build linux
+
+package test
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"sync/atomic"
+	"syscall"
+	"testing"
+
+	"nuthatch/internal/testbed"
+)
+
+const gapLog = "subscribers may have missed messages"
+
+// A stream is numbered messages that each of some servers publishes, without
+// pause, on a channel of its own.
+type stream struct {
+	t       variant
+	sources int
+	rounds  atomic.Int64
+	stopped atomic.Bool
+	ended   chan error
+}
+
+var newsChannels = []string{"news0", "news1", "news2"}
+
+func (t variant) startStream(channels []string, servers ...testbed.Addr) *stream {
+	s := &stream{t: t, sources: len(servers), ended: make(chan error, 1)}
+	t.Cleanup(func() { s.stopped.Store(true) })
+	go func() {
+		s.ended <- testbed.Run(func(t testbed.T) {
+			var conns []*testbed.Conn
+			for _, addr := range servers {
+				conns = append(conns, testbed.Dial(t, addr))
+			}
+			for ; !s.stopped.Load(); s.rounds.Add(1) {
+				for i, c := range conns {
+					c.Send(testbed.Request("PUBLISH", channels[i], fmt.Sprint(s.rounds.Load())))
+				}
+				for _, c := range conns {
+					c.ExpectLine(":")
+				}
+			}
+		})
+	}()
+	s.advance()
+	return s
+}
+
+func (s *stream) advance() {
+	s.t.Helper()
+	goal := s.rounds.Load() + 100
+	testbed.Eventually(s.t, "more messages", func() bool { return s.rounds.Load() >= goal })
+}
+
+// wantWhole ends the stream, and checks that each subscriber got all of it once and in order.
+func (s *stream) wantWhole(subscribers ...*testbed.Conn) {
+	s.t.Helper()
+	s.advance()
+	s.stopped.Store(true)
+	testbed.Check(s.t, <-s.ended)
+	for i, c := range subscribers {
+		next := map[string]int{}
+		for range int(s.rounds.Load()) * s.sources {
+			items := c.Value().Items
+			channel, payload := items[len(items)-2].Text, items[len(items)-1].Text
+			if payload != strconv.Itoa(next[channel]) {
+				s.t.Fatalf("subscriber %d got %s on %s, want %d", i, payload, channel, next[channel])
+			}
+			next[channel]++
+		}
+		c.ExpectNothing()
+	}
+}
+
+func (p proxy) dialNews() *testbed.Conn {
+	c := p.dial()
+	subscribe(c, "psubscribe", "news*")
+	return c
+}
+
+func (t variant) startWatchedService(pool testbed.Pool) (*service, adminProxy) {
+	addr, token := testbed.TCP(t), testbed.WriteFile(t, "token", adminToken)
+	s := t.startService([]string{"--admin-addr", addr.String(), "--admin-token-file", token}, pool)
+	return s, adminProxy{s.proxy, addr}
+}
+
+func gapSample(reason string, count int) string {
+	return fmt.Sprintf(`subscription_gaps_total{pool="pool",reason=%q} %d`, reason, count)
+}
+
+func TestDeletingAClustersFirstNodeCostsNoMessage(tt *testing.T) {
+	t := byDefault(tt)
+	cluster := testbed.StartCluster(t, testbed.ClusterOptions{Masters: 2, NodeTimeout: testbed.Patience})
+	first, heir := cluster.AddNode(), cluster.Nodes[0]
+	cluster.Migrate(0, heir, first)
+	p := t.overCluster(cluster)
+	subscriber := p.dialNews()
+	news := t.startStream(newsChannels, heir.Addr, cluster.Nodes[1].Addr)
+
+	// These are the steps of redis-cli --cluster del-node. The node stays up, and hears nothing more.
+	cluster.Migrate(0, first, heir)
+	for _, node := range cluster.Nodes[:2] {
+		t.wantEqual("CLUSTER FORGET", node.Do("CLUSTER", "FORGET", first.ID), testbed.OK)
+	}
+	t.wantEqual("CLUSTER RESET", first.Do("CLUSTER", "RESET", "SOFT"), testbed.OK)
+	news.wantWhole(subscriber)
+}
+
+func TestAConnectionThatTheServerClosesForItsBacklogIsReported(tt *testing.T) {
+	t := byDefault(tt)
+	t.workers = 1
+	p := t.startWithAdmin(t.options(t.redisPool(testbed.Addrs(t.redisServers(1)))))
+	subscribe(p.dial(), "subscribe", "flood")
+	subscribe(p.dial(), "subscribe", "quiet")
+	p.awaitMetrics(gapSample("connection", 0))
+	p.dial().Want(testbed.Nil, "EVAL",
+		"for i = 1, 40 do redis.call('publish', 'flood', string.rep('x', 2^20)) end redis.call('publish', 'quiet', 'x')", "0")
+	p.AwaitLog(gapLog, "server=s0", "client-output-buffer-limit")
+	p.awaitMetrics(gapSample("connection", 1))
+}
+
+func TestUpgradeIsRefusedWhileSubscribersCannotMove(tt *testing.T) {
+	t := byDefault(tt)
+	t.workers = 1
+	servers := t.redisServers(2)
+	s := t.startService(nil, t.redisPool(testbed.Addrs(servers)))
+	subscriber, admin := s.dialNews(), servers[1].Dial()
+	news := t.startStream(newsChannels, testbed.Addrs(servers)...)
+	admin.Want(testbed.OK, "CONFIG", "SET", "maxclients", "2")
+	s.signal(syscall.SIGUSR2)
+	s.logged("upgrade failed", "s1", "maxclients")
+
+	admin.Want(testbed.OK, "CONFIG", "SET", "maxclients", "100")
+	s.upgrade()
+	news.wantWhole(subscriber)
+	t.wantEqual("gap", s.Logged(gapLog), "")
+
+	// Without subscribers, a full server is no obstacle.
+	subscriber.Do("PUNSUBSCRIBE")
+	admin.Want(testbed.OK, "CONFIG", "SET", "maxclients", "1")
+	s.upgrade()
+}
+
+func TestUpgradeAfterAFailoverLosesAndDoublesNoMessage(tt *testing.T) {
+	t := byDefault(tt)
+	t.workers = 2
+	cluster := testbed.StartCluster(t, testbed.ClusterOptions{Replicas: 1, NodeTimeout: testbed.Patience})
+	s := t.startService(nil, t.clusterPool([]testbed.Addr{cluster.Nodes[0].Addr}))
+	s.logged("cluster ok")
+	subscribers := []*testbed.Conn{s.dialNews(), s.dialNews(), s.dialNews(), s.dialNews()}
+	for _, replica := range cluster.Nodes[3:] {
+		if strings.Contains(replica.Do("ROLE"), testbed.Int(cluster.Nodes[0].Addr.Port)) {
+			cluster.Failover(replica)
+		}
+	}
+	s.dial().Want(testbed.OK, "SET", cluster.Tags("k", cluster.Owner(0), 1)[0].Text, "v") // its redirect tells the proxy
+	s.logged("replica promoted")
+	news := t.startStream(newsChannels, cluster.Nodes[0].Addr, cluster.Nodes[1].Addr, cluster.Nodes[2].Addr)
+	for range 2 {
+		s.upgrade()
+	}
+	news.wantWhole(subscribers...)
+}
+
+// Each process finds that the mark is missing, and the new one counts for both.
+func TestAMoveWithoutItsMarkIsReported(tt *testing.T) {
+	t := byDefault(tt)
+	server := t.redisServers(1)[0]
+	t.wantEqual("ACL", server.Do("ACL", "SETUSER", "default", "resetchannels", "&news*"), testbed.OK)
+	s, p := t.startWatchedService(t.redisPool([]testbed.Addr{server.Addr}))
+	s.dialNews()
+	s.upgrade()
+	s.logged(gapLog, "reason=handover", "ACL")
+	p.awaitMetrics(gapSample("handover", 2))
+}
+
+func TestASubscriberTakenBackFromAFailedUpgradeIsReported(tt *testing.T) {
+	t := byDefault(tt)
+	s, p := t.startWatchedService(t.redisPool(testbed.Addrs(t.redisServers(1))))
+	subscriber := s.dialNews()
+	s.installScript(t.saying(`{"type":"hello","version":1}`, `{"type":"ready","kept":[0,1,2]}`) + "exec sleep 60")
+	s.signal(syscall.SIGUSR2)
+	s.logged("upgrade failed", "clients_taken_back=1")
+	p.awaitMetrics(gapSample("handover", 2))
+	s.dial().Do("PUBLISH", "news", "x")
+	subscriber.Expect(testbed.Request("pmessage", "news*", "news", "x"))
+}
