@@ -2,6 +2,8 @@ GOLANGCI_VERSION := 2.15.0
 TSC_VERSION      := 5.9.3
 CROSS_TARGETS    := linux/arm64 darwin/arm64 darwin/amd64 freebsd/amd64
 FUZZTIME         ?= 30s
+ROUNDS           ?= 3
+HOGS             ?= $(shell getconf _NPROCESSORS_ONLN)
 NFPM_VERSION     := 2.48.0
 DIST_TARGETS     ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 DIST_DIR         ?= bin/dist
@@ -9,7 +11,7 @@ DIST_DIR         ?= bin/dist
 # Debian installs nutcracker in /usr/sbin, which only root has on its PATH.
 export PATH := $(PATH):/usr/sbin
 
-.PHONY: build dist test test-clients lint cross bench soak fuzz servers clean
+.PHONY: build dist test stress test-clients lint cross bench soak fuzz servers clean
 
 # The static binary, as ./nuthatch.
 build:
@@ -20,9 +22,15 @@ dist:
 	packaging/dist.sh $(NFPM_VERSION) '$(DIST_DIR)' $(DIST_TARGETS)
 
 # Every test, with the race detector. The end-to-end tests build the binary
-# themselves, so Go's test cache would not notice a change to it.
+# themselves, so Go's test cache would not notice a change to it. They take
+# the longest, so they start first and the other packages run beside them.
+RUN_TESTS := env CGO_ENABLED=1 go test -race -count=1 -timeout 30m ./test ./...
 test: servers
-	CGO_ENABLED=1 go test -race -count=1 -timeout 30m ./...
+	$(RUN_TESTS)
+
+# The same tests, ROUNDS times beside HOGS busy loops. The first round that fails ends it.
+stress: servers
+	scripts/stress.sh '$(ROUNDS)' '$(HOGS)' $(RUN_TESTS)
 
 # Real client libraries and frameworks through a pool. TESTFLAGS=-v shows their versions and handshakes.
 test-clients: servers

@@ -1,4 +1,4 @@
-// Package scripts tests the install scripts against stand-ins for the system's tools.
+// Package scripts tests the scripts, those that install against stand-ins for the system's tools.
 package scripts
 
 import (
