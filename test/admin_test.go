@@ -116,7 +116,7 @@ func TestAdminCountsMemcachedRequests(tt *testing.T) {
 
 func TestAdminShowsWhatAClusterSays(tt *testing.T) {
 	t := byDefault(tt)
-	cluster := testbed.StartCluster(t, testbed.ClusterOptions{Masters: 3, Replicas: 1})
+	cluster := testbed.StartCluster(t, testbed.ClusterOptions{Masters: 3, Replicas: 1, NodeTimeout: testbed.Patience})
 	p := t.startWithAdmin(t.options(testbed.Pool{
 		Name: poolName, Listen: testbed.TCP(t), Redis: true,
 		Servers: testbed.ServerLines(cluster.Nodes[0].Addr), Settings: []string{"cluster: true", "read_from: prefer_replica"},

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"nuthatch/internal/testbed"
 )
@@ -137,9 +138,9 @@ func pattern(label string, size int) string {
 	return b.String()[:size]
 }
 
-// sendAside writes while the test reads. A failed write shows as a missing reply.
+// sendAside writes while the test reads. A write that fails or never ends shows as a missing reply.
 func sendAside(c *testbed.Conn, data string) {
-	go func() { _ = c.Write(data) }()
+	go func() { _ = c.WriteWithin(time.Hour, data) }()
 }
 
 func (t variant) wantContains(text string, parts ...string) {

@@ -51,7 +51,7 @@ func TestBulkLoadIntoAStalledServerIsSlowedAndLosesNothing(t *testing.T) {
 
 func TestUploadsThatTogetherExceedTheBudgetLoseNothing(t *testing.T) {
 	const each = 3 // so that a client could be read far into its next
-	request := testbed.Request("SET", "k", pattern("upload", 512<<10))
+	requests := strings.Repeat(testbed.Request("SET", "k", pattern("upload", 512<<10)), each)
 	everywhere(t, func(t variant) {
 		servers := t.redisServers(1)
 		p := t.start(t.redisPool(testbed.Addrs(servers)), "--max-memory=16MiB")
@@ -59,11 +59,15 @@ func TestUploadsThatTogetherExceedTheBudgetLoseNothing(t *testing.T) {
 		clients := make([]*testbed.Conn, 64)
 		for i := range clients {
 			clients[i] = p.dial()
-			sendAside(clients[i], strings.Repeat(request, each))
+			sendAside(clients[i], requests)
 		}
 		// Nothing marks the moment at which the proxy has read all that it will.
 		time.Sleep(300 * time.Millisecond)
 		servers[0].Resume()
+		// The clients take turns in no fixed order, so the first may have to wait for all the others.
+		for served := range each * len(clients) {
+			p.Await("another upload", func() bool { return p.Stat(poolName, "s0", "responses") > served })
+		}
 		for _, c := range clients {
 			c.Expect(strings.Repeat(testbed.OK, each))
 		}
@@ -82,8 +86,11 @@ func TestAMillionCommandsMayBeWrittenBeforeAnyReplyIsRead(t *testing.T) {
 		c.Want(testbed.OK, "MSET", keys[0], a, keys[1], b)
 		requests := strings.Repeat(get(keys[0])+get(keys[1]), perRound/2)
 		replies := strings.Repeat(testbed.Bulk(a)+testbed.Bulk(b), perRound/2)
-		for range rounds {
-			c.Send(requests)
+		// The socket buffers hold so much that a write can block for longer than
+		// Patience while the proxy works steadily, so its progress is what is timed.
+		sendAside(c, strings.Repeat(requests, rounds))
+		for round := range rounds {
+			p.Await("further requests to be served", func() bool { return p.Stat(poolName, "s0", "responses") > (round+1)*perRound/2 })
 		}
 		for range rounds {
 			c.Expect(replies)
@@ -143,8 +150,13 @@ func floodBesideOthers(t *testing.T, flood string) {
 			}
 		}()
 		p.Await("the flood", func() bool { return p.Stat(poolName, "s0", "responses") > 200 })
-		for i := range 5 * len(others) {
-			others[i%len(others)].Want(testbed.Int(i+1), "INCR", "turns")
+		for turn := range 5 {
+			for i, c := range others {
+				c.Send(testbed.Request("INCR", fmt.Sprint("turns", i)))
+			}
+			for _, c := range others {
+				c.Expect(testbed.Int(turn + 1))
+			}
 		}
 	})
 }

@@ -22,7 +22,7 @@ import (
 // startCalm starts three masters, with replicas if asked. Their node timeout is
 // long, so that a loaded machine does not make them suspect each other.
 func startCalm(t *testing.T, replicas int) *testbed.Cluster {
-	return testbed.StartCluster(t, testbed.ClusterOptions{Replicas: replicas, NodeTimeout: 8 * time.Second})
+	return testbed.StartCluster(t, testbed.ClusterOptions{Replicas: replicas, NodeTimeout: testbed.Patience})
 }
 
 func nodesText(node *testbed.ClusterNode) string {
@@ -146,10 +146,12 @@ func TestStatusFindsDisagreements(t *testing.T) {
 
 func TestStatusNamesAFailedMaster(t *testing.T) {
 	t.Parallel()
-	masters := testbed.StartCluster(t, testbed.ClusterOptions{}).Nodes
+	cluster := startCalm(t, 0)
+	masters := cluster.Nodes
 	dead := masters[0].ID
 	w := observe(t, masters[1:])
 	masters[0].Kill()
+	cluster.SetNodeTimeout(2 * time.Second)
 	testbed.Eventually(t, "FAIL", func() bool {
 		return slices.ContainsFunc(strings.Split(nodesText(masters[1]), "\n"), func(l string) bool {
 			return strings.HasPrefix(l, dead) && strings.Contains(l, "fail ")

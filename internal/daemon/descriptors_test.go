@@ -10,7 +10,7 @@ import (
 
 func TestDescriptorsAreKeptForEveryNodeBehindASeed(t *testing.T) {
 	const masters = 3
-	seed, err := net.ResolveTCPAddr("tcp", testbed.StartCluster(t, testbed.ClusterOptions{Masters: masters}).Nodes[0].Addr.String())
+	seed, err := net.ResolveTCPAddr("tcp", testbed.StartCluster(t, testbed.ClusterOptions{Masters: masters, NodeTimeout: patience}).Nodes[0].Addr.String())
 	check(t, err)
 	cfg := poolConfig(t, seed, "cluster: true")
 	cfg.Pools[0].Listen = tcp("127.0.0.1:0")

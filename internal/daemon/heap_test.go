@@ -4,6 +4,7 @@ import (
 	"context"
 	"runtime"
 	"slices"
+	"sync"
 	"testing"
 	"time"
 )
@@ -60,8 +61,10 @@ func TestMemoryGoesBackAfterABurst(t *testing.T) {
 	runtime.KeepAlive(burst)
 
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	var releasing sync.WaitGroup
+	defer releasing.Wait()
 	defer cancel()
-	go releaseMemory(ctx, func() int64 { return 0 })
+	releasing.Go(func() { releaseMemory(ctx, func() int64 { return 0 }) })
 	for readHeap(0).spareBytes > burstBytes/4 {
 		select {
 		case <-ctx.Done():

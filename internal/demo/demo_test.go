@@ -70,8 +70,7 @@ func TestDemo(t *testing.T) {
 		t.Run(kind, func(t *testing.T) {
 			t.Setenv("PATH", path)
 			t.Chdir(t.TempDir())
-			wanted, err := freeAddress()
-			check(t, err)
+			wanted := testbed.TCP(t).String()
 			story, stop := runDemo(t, wanted)
 			addresses := addressPattern.FindAllString(story, -1)
 			if !strings.Contains(story, "("+kind+")") || len(addresses) != 5 || addresses[0] != wanted {

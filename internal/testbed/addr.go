@@ -5,6 +5,7 @@ import (
 	"net"
 	"path/filepath"
 	"strconv"
+	"syscall"
 	"time"
 )
 
@@ -53,7 +54,7 @@ func reservePort(t T) int {
 		if lock, err = net.ListenPacket("udp", address); err != nil {
 			continue
 		}
-		if err = tryListen(address); err != nil {
+		if err = tryBind(port); err != nil {
 			_ = lock.Close()
 			continue
 		}
@@ -64,15 +65,20 @@ func reservePort(t T) int {
 	return 0
 }
 
-func tryListen(address string) error {
-	// A child forked meanwhile would keep the port busy until its exec.
-	forking.Lock()
-	defer forking.Unlock()
-	listener, err := net.Listen("tcp", address)
+// tryBind reports why a server could not listen on a port of 127.0.0.1.
+func tryBind(port int) error {
+	// A child forked meanwhile, by any package, would keep the socket until its exec.
+	syscall.ForkLock.RLock()
+	defer syscall.ForkLock.RUnlock()
+	fd, err := syscall.Socket(syscall.AF_INET, syscall.SOCK_STREAM, 0)
 	if err != nil {
 		return err
 	}
-	return listener.Close()
+	defer syscall.Close(fd)
+	if err := syscall.SetsockoptInt(fd, syscall.SOL_SOCKET, syscall.SO_REUSEADDR, 1); err != nil {
+		return err
+	}
+	return syscall.Bind(fd, &syscall.SockaddrInet4{Addr: [4]byte{127, 0, 0, 1}, Port: port})
 }
 
 // Network returns the network in the terms of package net.

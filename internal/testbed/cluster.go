@@ -66,6 +66,7 @@ func StartCluster(t T, o ClusterOptions) *Cluster {
 	c.awaitMembers()
 	for i, n := range c.Nodes[o.Masters:] {
 		n.must("CLUSTER", "REPLICATE", c.Nodes[i%o.Masters].ID)
+		c.introduce(n) // or the others might not hear of its role for half the node timeout
 	}
 	for i, n := range c.Nodes[o.Masters:] {
 		n.AwaitSync()
@@ -73,6 +74,7 @@ func StartCluster(t T, o ClusterOptions) *Cluster {
 			return strings.Contains(nodeLine(view, n.ID), "slave "+c.Nodes[i%o.Masters].ID)
 		})
 	}
+	c.awaitMembers()
 	c.AwaitOK()
 	return c
 }
@@ -104,13 +106,30 @@ func (c *Cluster) startNode() *ClusterNode {
 	return n
 }
 
-// join introduces n to every node, which is quicker than gossip.
 func (c *Cluster) join(n *ClusterNode) {
 	c.t.Helper()
-	for _, other := range c.running() {
-		n.must("CLUSTER", "MEET", other.Addr.Host, strconv.Itoa(other.Addr.Port), strconv.Itoa(other.BusPort))
-	}
+	c.introduce(n)
 	c.Nodes = append(c.Nodes, n)
+}
+
+// introduce has n tell every other node about itself, which is quicker than gossip.
+func (c *Cluster) introduce(n *ClusterNode) {
+	c.t.Helper()
+	for _, other := range c.running() {
+		if other != n {
+			n.must("CLUSTER", "MEET", other.Addr.Host, strconv.Itoa(other.Addr.Port), strconv.Itoa(other.BusPort))
+		}
+	}
+}
+
+// SetNodeTimeout changes how long the running nodes put up with a silent one. A
+// test that needs a failure noticed starts with Patience and shortens it only
+// then, so that a busy machine does not pass for a failure before.
+func (c *Cluster) SetNodeTimeout(timeout time.Duration) {
+	c.t.Helper()
+	for _, n := range c.running() {
+		n.must("CONFIG", "SET", "cluster-node-timeout", strconv.FormatInt(timeout.Milliseconds(), 10))
+	}
 }
 
 // AddNode adds a master with no slots, and waits until all know it and it serves.
@@ -152,7 +171,8 @@ func (c *Cluster) awaitViews(what string, holds func(view string) bool) {
 func (c *Cluster) awaitMembers() {
 	c.t.Helper()
 	c.awaitViews("the nodes to meet", func(view string) bool {
-		return !slices.ContainsFunc(c.running(), func(n *ClusterNode) bool { return nodeLine(view, n.ID) == "" })
+		return !strings.Contains(view, "handshake") &&
+			!slices.ContainsFunc(c.running(), func(n *ClusterNode) bool { return nodeLine(view, n.ID) == "" })
 	})
 }
 

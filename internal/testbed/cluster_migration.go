@@ -3,6 +3,7 @@ package testbed
 import (
 	"slices"
 	"strconv"
+	"strings"
 )
 
 // A Migration is a slot on its way from one master to another.
@@ -16,9 +17,24 @@ type Migration struct {
 func (c *Cluster) BeginMigration(slot int, from, to *ClusterNode) *Migration {
 	c.t.Helper()
 	m := &Migration{cluster: c, slot: strconv.Itoa(slot), from: from, to: to}
+	// The target claims the slot with an epoch above those that it knows. If it had
+	// not yet heard the source's latest, the source's old claim could win.
+	Eventually(c.t, "the target to know the source's epoch", func() bool { return to.epochOf(from) >= from.epochOf(from) })
 	to.must("CLUSTER", "SETSLOT", m.slot, "IMPORTING", from.ID)
 	from.must("CLUSTER", "SETSLOT", m.slot, "MIGRATING", to.ID)
 	return m
+}
+
+// epochOf returns other's config epoch, as n sees it.
+func (n *ClusterNode) epochOf(other *ClusterNode) int {
+	n.t.Helper()
+	fields := strings.Fields(nodeLine(n.must("CLUSTER", "NODES").Text, other.ID))
+	if len(fields) < 7 {
+		return -1
+	}
+	epoch, err := strconv.Atoi(fields[6])
+	Check(n.t, err)
+	return epoch
 }
 
 // Move moves the given keys of the slot.

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"syscall"
 	"time"
+	"unsafe"
 )
 
 // A Conn is one end of a conversation: a client's, or a mock server's. Each
@@ -55,9 +56,13 @@ func (c *Conn) Send(data string) {
 }
 
 // Write is Send for other goroutines, and for a peer that may hang up.
-func (c *Conn) Write(data string) error {
-	_ = c.Socket.SetWriteDeadline(time.Now().Add(Patience))
-	_, err := io.WriteString(c.Socket, data)
+func (c *Conn) Write(data string) error { return c.WriteWithin(Patience, data) }
+
+// WriteWithin is Write for so much data that it may take longer than Patience.
+func (c *Conn) WriteWithin(limit time.Duration, data string) error {
+	_ = c.Socket.SetWriteDeadline(time.Now().Add(limit))
+	// Tests send hundreds of megabytes, and under the race detector a copy costs more than the write.
+	_, err := c.Socket.Write(unsafe.Slice(unsafe.StringData(data), len(data)))
 	return err
 }
 
@@ -83,10 +88,10 @@ func (c *Conn) Expect(want string) {
 	chunk := make([]byte, min(len(want), 64<<10))
 	for at := 0; at < len(want); {
 		n, err := c.Within(Patience).Read(chunk[:min(len(chunk), len(want)-at)])
-		if got := string(chunk[:n]); err != nil || got != want[at:at+n] {
+		if err != nil || string(chunk[:n]) != want[at:at+n] {
 			more, _ := c.Reader.Peek(c.Reader.Buffered())
 			c.t.Fatalf("after %d bytes as expected (read error: %v)\n got %s\nwant %s",
-				at, err, Brief(got+string(more)), Brief(want[at:]))
+				at, err, Brief(string(chunk[:n])+string(more)), Brief(want[at:]))
 		}
 		at += n
 	}

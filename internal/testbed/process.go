@@ -70,9 +70,6 @@ func (p *Process) create(name string) *os.File {
 	return file
 }
 
-// forking is held from a child's fork to its exec.
-var forking sync.Mutex
-
 // onLastingThread runs functions on a thread that lives as long as the process.
 // The kernel signals a child when the thread that forked it ends, and Go ends
 // other threads when it pleases.
@@ -88,8 +85,6 @@ var onLastingThread = sync.OnceValue(func() chan<- func() {
 })
 
 func fork(cmd *exec.Cmd) error {
-	forking.Lock()
-	defer forking.Unlock()
 	result := make(chan error)
 	onLastingThread() <- func() { result <- cmd.Start() }
 	return <-result

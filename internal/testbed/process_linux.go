@@ -2,6 +2,7 @@ package testbed
 
 import (
 	"fmt"
+	"path/filepath"
 	"strings"
 	"syscall"
 )
@@ -10,6 +11,13 @@ func dieWithParent() *syscall.SysProcAttr {
 	return &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 }
 
+// stopped looks at every thread, since they stop one by one.
 func stopped(pid int) bool {
-	return strings.Contains(ReadFile(fmt.Sprintf("/proc/%d/status", pid)), "State:\tT")
+	threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/status", pid))
+	for _, thread := range threads {
+		if !strings.Contains(ReadFile(thread), "State:\tT") {
+			return false
+		}
+	}
+	return len(threads) > 0
 }

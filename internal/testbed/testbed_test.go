@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 )
 
@@ -51,6 +52,12 @@ func TestRestartWaitsUntilTheDataIsLoaded(t *testing.T) {
 	c.Want(OK, "SAVE")
 	s.Restart()
 	s.Dial().Want(Int(200), "DBSIZE")
+}
+
+func TestAPortInUseIsNotFree(t *testing.T) {
+	if err := tryBind(StartMock(t).Addr.Port); !errors.Is(err, syscall.EADDRINUSE) {
+		t.Errorf("got %v, want the address in use", err)
+	}
 }
 
 func TestMemcachedRepliesAreReadWhole(t *testing.T) {

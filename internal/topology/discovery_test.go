@@ -55,8 +55,17 @@ func awaitLog(t *testing.T, log *logBuffer, text string) {
 	testbed.Eventually(t, text+" in the log", func() bool { return strings.Contains(log.String(), text) })
 }
 
+// awaitLogged is expect for a pool that a monitor watches, which publishes a
+// table before it logs the reason.
+func awaitLogged(t *testing.T, log *logBuffer, text string, times int) {
+	t.Helper()
+	testbed.Eventually(t, fmt.Sprint(text, " to be logged ", times, " times"), func() bool { return strings.Count(log.String(), text) >= times })
+	log.expect(t, text, times)
+}
+
 func TestRealClusterThroughMigrationAndFailover(t *testing.T) {
-	c := testbed.StartCluster(t, testbed.ClusterOptions{Replicas: 1, Password: "hunter2"})
+	t.Parallel()
+	c := testbed.StartCluster(t, testbed.ClusterOptions{Replicas: 1, NodeTimeout: testbed.Patience, Password: "hunter2"})
 	first, replica := c.Nodes[0], c.Nodes[3]
 	p, log := watchedPool(t, "cluster: true, cluster_bus: true, redis_auth: hunter2, read_from: replica",
 		testbed.TCP(t).String(), first.Addr.String())
@@ -85,17 +94,20 @@ func TestRealClusterThroughMigrationAndFailover(t *testing.T) {
 	awaitOwner(t, p, slot, added)
 
 	// The only seed that works freezes, and no worker reports it.
+	c.SetNodeTimeout(2 * second)
 	first.Pause()
 	awaitOwner(t, p, 0, replica)
+	c.SetNodeTimeout(testbed.Patience)
 	first.Resume()
 	awaitReaders(t, p, first.Server)
 	c.Failover(first)
 	awaitOwner(t, p, 0, first)
-	log.expect(t, "replica promoted", 2)
+	awaitLogged(t, log, "replica promoted", 2)
 	log.expect(t, "hunter2", 0)
 }
 
 func TestRealClusterEndpoints(t *testing.T) {
+	t.Parallel()
 	for name, test := range map[string]struct {
 		options    testbed.ClusterOptions
 		seed, want string
@@ -109,6 +121,7 @@ func TestRealClusterEndpoints(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
+			test.options.NodeTimeout = testbed.Patience
 			c := testbed.StartCluster(t, test.options)
 			p, _ := watchedPool(t, "cluster: true", fmt.Sprint(test.seed, ":", c.Nodes[0].Addr.Port))
 			last := c.Nodes[len(c.Nodes)-1]
@@ -129,6 +142,7 @@ func TestRealClusterEndpoints(t *testing.T) {
 }
 
 func TestStartWhileTheClusterIsDown(t *testing.T) {
+	t.Parallel()
 	c := testbed.StartCluster(t, testbed.ClusterOptions{Masters: 1})
 	node, plain, frozen := c.Nodes[0], testbed.StartRedis(t, testbed.ServerOptions{}), testbed.StartRedis(t, testbed.ServerOptions{})
 	node.Kill()
@@ -147,8 +161,9 @@ func awaitMaster(t *testing.T, p *Pool, want *testbed.Server) {
 }
 
 func TestRealSentinelsAreFollowedThroughTheirOwnLoss(t *testing.T) {
+	t.Parallel()
 	g := testbed.StartGroup(t, "a", 1, "hunter2")
-	s := testbed.StartSentinels(t, testbed.SentinelOptions{Count: 2, Password: "hunter3"}, g)
+	s := testbed.StartSentinels(t, testbed.SentinelOptions{Count: 2, Password: "hunter3", DownAfter: testbed.Patience}, g)
 	// The hint is wrong, and only one sentinel is configured.
 	p, log := watchedPool(t, fmt.Sprintf("redis_auth: hunter2, sentinel_user: default, sentinel_auth: hunter3, read_from: replica, sentinels: [%s]",
 		s.Nodes[0].Addr), g.Servers[1].Addr.String())
@@ -173,11 +188,12 @@ func TestRealSentinelsAreFollowedThroughTheirOwnLoss(t *testing.T) {
 	if !isAt(p.Table(), 0, master) {
 		t.Errorf("routes %+v, want the master at %s", p.Table().Routes, master.Addr)
 	}
-	log.expect(t, "master switched", 1)
+	awaitLogged(t, log, "master switched", 1)
 	log.expect(t, "hunter", 0)
 }
 
 func TestAStrangerAtTheAddressOfALearntSentinelIsNotBelieved(t *testing.T) {
+	t.Parallel()
 	g := testbed.StartGroup(t, "a", 0, "")
 	s := testbed.StartSentinels(t, testbed.SentinelOptions{Count: 2, DownAfter: testbed.Patience}, g)
 	p, log := watchedPool(t, fmt.Sprintf("sentinels: [%s]", s.Nodes[0].Addr), g.Servers[0].Addr.String())
@@ -219,6 +235,7 @@ func TestALateAnswerFromAReplacedSentinelIsIgnored(t *testing.T) {
 }
 
 func TestHintIsUsedWithoutSentinelsAndProbedForItsRole(t *testing.T) {
+	t.Parallel()
 	g := testbed.StartGroup(t, "a", 1, "")
 	hint := g.Servers[1]
 	p, log := watchedPool(t, fmt.Sprintf("sentinels: [%s]", testbed.TCP(t)), hint.Addr.String())
@@ -231,6 +248,7 @@ func TestHintIsUsedWithoutSentinelsAndProbedForItsRole(t *testing.T) {
 }
 
 func TestReplicaThatLosesItsMasterServesNoReads(t *testing.T) {
+	t.Parallel()
 	g := testbed.StartGroup(t, "a", 1, "")
 	s := testbed.StartSentinels(t, testbed.SentinelOptions{DownAfter: testbed.Patience}, g)
 	p, _ := watchedPool(t, fmt.Sprintf("read_from: replica, sentinels: [%s]", s.Nodes[0].Addr), g.Servers[0].Addr.String())
