@@ -66,15 +66,10 @@ func StartCluster(t T, o ClusterOptions) *Cluster {
 	c.awaitMembers()
 	for i, n := range c.Nodes[o.Masters:] {
 		n.must("CLUSTER", "REPLICATE", c.Nodes[i%o.Masters].ID)
-		c.introduce(n) // or the others might not hear of its role for half the node timeout
 	}
-	for i, n := range c.Nodes[o.Masters:] {
-		n.AwaitSync()
-		c.awaitViews("a replica to be known", func(view string) bool {
-			return strings.Contains(nodeLine(view, n.ID), "slave "+c.Nodes[i%o.Masters].ID)
-		})
+	for _, n := range c.Nodes[o.Masters:] {
+		c.awaitReplica(n)
 	}
-	c.awaitMembers()
 	c.AwaitOK()
 	return c
 }
@@ -176,6 +171,16 @@ func (c *Cluster) awaitMembers() {
 	})
 }
 
+// awaitReplica waits until n is in sync and every running node knows whose replica it is.
+func (c *Cluster) awaitReplica(n *ClusterNode) {
+	c.t.Helper()
+	n.AwaitSync()
+	master := strings.Fields(nodeLine(n.must("CLUSTER", "NODES").Text, n.ID))[3]
+	c.introduce(n) // or some might not hear from it for half the node timeout
+	c.awaitViews("a replica to be known", func(view string) bool { return strings.Contains(nodeLine(view, n.ID), "slave "+master) })
+	c.awaitMembers()
+}
+
 func nodeLine(view, id string) string {
 	for line := range strings.Lines(view) {
 		if strings.HasPrefix(line, id) {
@@ -197,7 +202,9 @@ func (c *Cluster) AwaitOK() {
 // and waits until every running node knows. For a crash, Kill the master.
 func (c *Cluster) Failover(replica *ClusterNode) {
 	c.t.Helper()
-	replica.AwaitSync()
+	// A master that still takes the replica for a master denies it its vote, and
+	// the next election is four node timeouts away.
+	c.awaitReplica(replica)
 	var retryAt time.Time
 	Eventually(c.t, "a manual failover", func() bool {
 		if replica.Role() == "master" {
