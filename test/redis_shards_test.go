@@ -39,11 +39,15 @@ func TestScanTakesTheCursorsThatRedisDoes(tt *testing.T) {
 	p, servers := t.overRedis(2)
 	c, direct := p.dial(), servers[0].Dial()
 	for _, cursor := range []string{
-		"+0", "-0", "-1", "00", "", "0\x00x", "\x00", "18446744073709551615", "-18446744073709551615",
-		"+", "-", "+-1", " 0", "0 ", "0x1", "1_0", "18446744073709551616", "-18446744073709551616",
+		"+0", "-0", "00", "0\x00x", "18446744073709551615", "-18446744073709551615",
+		"+", "-", "+-1", "0 ", "0x1", "1_0", "18446744073709551616", "-18446744073709551616",
 	} {
 		got, want := c.Do("SCAN", cursor), direct.Do("SCAN", cursor)
 		t.wantEqual("the first line for cursor "+strconv.Quote(cursor), strings.Fields(got)[0], strings.Fields(want)[0])
+	}
+	// Releases of Redis disagree on these, and a pool reads them as 7.0 does.
+	for cursor, want := range map[string]string{"-1": "*2", "": "*2", "\x00": "*2", " 0": "-ERR"} {
+		t.wantEqual("the first line for cursor "+strconv.Quote(cursor), strings.Fields(c.Do("SCAN", cursor))[0], want)
 	}
 	t.wantEqual("SCAN +0", c.Do("SCAN", "+0"), c.Do("SCAN", "0"))
 }

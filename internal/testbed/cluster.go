@@ -7,7 +7,10 @@ import (
 	"time"
 )
 
-const clusterSlots = 16384
+const (
+	clusterSlots   = 16384
+	shownNodeBytes = 2 << 10
+)
 
 // A Cluster is a real Redis Cluster.
 type Cluster struct {
@@ -98,6 +101,13 @@ func (c *Cluster) startNode() *ClusterNode {
 	n := &ClusterNode{BusPort: bus}
 	n.Server = StartRedis(c.t, ServerOptions{Addr: addr, Password: c.options.Password, Args: args, TLS: c.options.TLS, Wrapper: c.options.Wrapper})
 	n.ID = n.must("CLUSTER", "MYID").Text
+	t := c.t
+	t.Cleanup(func() {
+		// Only the nodes say why an election was lost or a slot changed hands.
+		if log := n.Stdout(); t.Failed() {
+			t.Logf("the log of node %.8s at %s ends:\n%s", n.ID, n.Addr, log[max(0, len(log)-shownNodeBytes):])
+		}
+	})
 	return n
 }
 
@@ -163,11 +173,13 @@ func (c *Cluster) awaitViews(what string, holds func(view string) bool) {
 	}
 }
 
+// awaitMembers waits until each running node has a link to every other. A node
+// that is met a second time closes the first link, and what is sent meanwhile is lost.
 func (c *Cluster) awaitMembers() {
 	c.t.Helper()
 	c.awaitViews("the nodes to meet", func(view string) bool {
 		return !strings.Contains(view, "handshake") &&
-			!slices.ContainsFunc(c.running(), func(n *ClusterNode) bool { return nodeLine(view, n.ID) == "" })
+			!slices.ContainsFunc(c.running(), func(n *ClusterNode) bool { return !strings.Contains(nodeLine(view, n.ID), " connected") })
 	})
 }
 
