@@ -3,14 +3,15 @@ package main
 import (
 	"fmt"
 	"html"
+	"slices"
 	"strings"
 )
 
 const (
-	chartWidth = 680
+	chartWidth = 760
 	chartLeft  = 16
 	barLeft    = 140
-	longestBar = 380
+	longestBar = 300
 	barPitch   = 26
 )
 
@@ -34,10 +35,11 @@ func chart(rows ...outcome) string {
 		y += 32
 		fmt.Fprintf(&body, `<text class="heading" x="%d" y="%d">%s: proxy CPU per request (shorter is better)</text>`+"\n", chartLeft, y, html.EscapeString(out.name))
 		most := 0.0
-		for _, l := range out.lines {
+		lines := slices.DeleteFunc(slices.Clone(out.lines), func(l *line) bool { return !l.measured() })
+		for _, l := range lines {
 			most = max(most, l.median(cpuMetric))
 		}
-		for _, l := range out.lines {
+		for _, l := range lines {
 			y += barPitch
 			body.WriteString(out.bar(l, y, longestBar*l.median(cpuMetric)/most))
 		}
@@ -51,12 +53,9 @@ func chart(rows ...outcome) string {
 }
 
 func (out outcome) bar(l *line, y int, width float64) string {
-	class, label := "peer", fmt.Sprintf("%.2f µs", l.median(cpuMetric))
+	class, label := "peer", out.headlineCell(l, cpuMetric)+"; servers "+number(l.median(serverCPUMetric))+" µs"
 	if l.role == candidate {
 		class = "ours"
-	}
-	if ratio := out.ratioCell(l); ratio != "" {
-		label += ", " + ratio + " less"
 	}
 	return fmt.Sprintf(`<text x="%d" y="%d">%s</text><rect class="%s" x="%d" y="%d" width="%.1f" height="18" rx="2"/><text x="%.1f" y="%d">%s</text>`+"\n",
 		chartLeft, y, html.EscapeString(l.name), class, barLeft, y-14, width, barLeft+width+8, y, label)

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"nuthatch/bench/load"
@@ -13,63 +14,58 @@ import (
 type role int
 
 const (
-	candidate role = iota // the nuthatch that targets apply to
-	peer
-	direct   // no proxy: one server
-	control  // the candidate without the row's feature
-	baseline // the binary of -baseline
+	nobody     role = iota
+	candidate       // the nuthatch that targets apply to
+	control         // the candidate with the row's contrast
+	baseline        // the binary of -baseline
+	floor           // the bare forwarder
+	nutcracker      // twemproxy
+	predixy         // the binary of -predixy
+	betterPeer      // in a comparison, whichever of those two does better
 )
-
-const nutcrackerName = "nutcracker"
 
 // A contender is one line of a row: a proxy with its defaults, but for what setup says.
 type contender struct {
 	name   string
 	role   role
-	engine string // nuthatch only
+	engine string // empty for a peer
 	setup  setup
-	start  func(testbed.T, site) *testbed.Process // nil for direct
+	start  func(testbed.T, site) *testbed.Process
 }
 
 // A site says where a proxy listens, forwards and runs.
 type site struct {
 	setup
-	listen, adminAddr testbed.Addr
-	servers           []testbed.Addr
-	tls               *testbed.TLS
-	pin               testbed.Wrapper
+	listen, adminAddr        testbed.Addr
+	servers                  []testbed.Addr
+	quietListen, quietServer testbed.Addr
+	tls                      *testbed.TLS
+	pin                      testbed.Wrapper
 }
 
-// contenders lists those that can run r.
-func contenders(o options, r row) []contender {
-	without := baseSetup.with(r.changes...)
-	if r.layout == ownCore {
-		without.workers = o.workers
-	}
-	s := without
-	if r.feature != nil {
-		s = s.with(r.feature)
-	}
-	var list []contender
-	if o.peers && r.layout == ownCore {
-		list = append(list, contender{name: "direct", role: direct, setup: s})
-	}
-	if o.peers && r.againstPeers != nil {
-		if !s.cluster {
-			list = append(list, contender{name: nutcrackerName, role: peer, setup: s, start: startNutcracker})
+// contenders lists those that can run r. The lines of one engine are neighbours, so that they run close in time.
+func contenders(o options, r row) (list []contender) {
+	s := baseSetup.with(r.changes...)
+	if o.peers && r.peers {
+		if o.predixy != "" && s.Protocol == load.RESP && !s.quietPool {
+			list = append(list, contender{"predixy", predixy, "", s, o.startPredixy})
 		}
-		if o.predixy != "" && s.Protocol == load.RESP {
-			list = append(list, contender{name: "predixy", role: peer, setup: s, start: predixy(o.predixy)})
+		if !s.cluster {
+			list = append(list, contender{"nutcracker", nutcracker, "", s, startNutcracker})
 		}
 	}
 	for _, engine := range o.engines {
+		ours := o.nuthatchStarter(o.nuthatch, engine, strings.Fields(o.flags))
 		if o.baseline != "" {
-			list = append(list, contender{"baseline " + engine, baseline, engine, s, nuthatch(o.baseline, engine)})
+			list = append(list, contender{"baseline " + engine, baseline, engine, s, o.nuthatchStarter(o.baseline, engine, nil)})
 		}
-		if r.feature != nil {
-			list = append(list, contender{"nuthatch " + engine + ", " + r.control, control, engine, without, nuthatch(o.nuthatch, engine)})
+		list = append(list, contender{"nuthatch " + engine, candidate, engine, s, ours})
+		if r.control != "" {
+			list = append(list, contender{"nuthatch " + engine + ", " + r.control, control, engine, s.with(r.contrast), ours})
 		}
-		list = append(list, contender{"nuthatch " + engine, candidate, engine, s, nuthatch(o.nuthatch, engine)})
+		if r.floor {
+			list = append(list, contender{"floor " + engine, floor, engine, s, o.floorStarter(engine)})
+		}
 	}
 	return list
 }
@@ -85,6 +81,9 @@ func (s site) pools() []testbed.Pool {
 	if s.serverTLS {
 		pool.Settings = slices.Concat(pool.Settings, s.tls.PoolKeys())
 	}
+	if s.quietPool {
+		return []testbed.Pool{pool, {Name: "quiet", Listen: s.quietListen, Redis: true, Servers: testbed.ServerLines(s.quietServer)}}
+	}
 	return []testbed.Pool{pool}
 }
 
@@ -92,13 +91,29 @@ func startNutcracker(t testbed.T, s site) *testbed.Process {
 	return testbed.StartNutcracker(t, testbed.ProxyOptions{Pools: s.pools(), Wrapper: s.pin}).Process
 }
 
-func nuthatch(binary, engine string) func(testbed.T, site) *testbed.Process {
-	return func(t testbed.T, s site) *testbed.Process {
-		o := testbed.ProxyOptions{Binary: binary, Engine: engine, Workers: s.workers, Pools: s.pools(), Wrapper: s.pin}
-		if s.admin {
-			o.Args = []string{"--admin-addr", s.adminAddr.String()}
+// nuthatchFlags returns flags in the form --name=value. It names no engine for io_uring, which is the default.
+func (o options) nuthatchFlags(s site, engine string) (flags []string) {
+	add := func(wanted bool, name, value string) {
+		if wanted {
+			flags = append(flags, "--"+name+"="+value)
 		}
-		p := testbed.StartNuthatch(t, o)
+	}
+	add(engine != "uring", "engine", engine)
+	add(s.workers > 0, "workers", strconv.Itoa(s.workers))
+	add(s.minWorkers > 0, "min-workers", strconv.Itoa(s.minWorkers))
+	add(s.busyPoll, "busy-poll", o.busyPoll)
+	add(s.admin, "admin-addr", s.adminAddr.String())
+	return flags
+}
+
+func (o options) nuthatchStarter(binary, engine string, extra []string) func(testbed.T, site) *testbed.Process {
+	return func(t testbed.T, s site) *testbed.Process {
+		flags := o.nuthatchFlags(s, engine)
+		requireFlags(t, binary, flags)
+		p := testbed.StartNuthatch(t, testbed.ProxyOptions{Binary: binary, Pools: s.pools(), Args: append(flags, extra...), Wrapper: s.pin})
+		if p.Logged("msg=started", "engine="+engine) == "" {
+			t.Fatalf("the engine is not %s: %s", engine, p.Logged("msg=started"))
+		}
 		if s.cluster {
 			p.AwaitLog("cluster ok")
 		}
@@ -106,18 +121,40 @@ func nuthatch(binary, engine string) func(testbed.T, site) *testbed.Process {
 	}
 }
 
-func predixy(binary string) func(testbed.T, site) *testbed.Process {
-	return func(t testbed.T, s site) *testbed.Process {
-		config := testbed.WriteFile(t, "predixy.conf", predixyConfig(s))
-		p := testbed.Start(t, testbed.Command{Program: binary, Args: []string{config}, Wrapper: s.pin})
-		p.Await("a listener", s.listen.Accepts)
-		return p
+func requireFlags(t testbed.T, binary string, flags []string) {
+	help := testbed.Start(t, testbed.Command{Program: binary, Args: []string{"--help"}})
+	help.Wait()
+	words := strings.FieldsFunc(help.Stdout()+help.Stderr(), func(r rune) bool { return r != '-' && (r < 'a' || r > 'z') })
+	for _, flag := range flags {
+		if name, _, _ := strings.Cut(flag, "="); !slices.Contains(words, name) {
+			lacks(t, name)
+		}
 	}
+}
+
+func (o options) floorStarter(engine string) func(testbed.T, site) *testbed.Process {
+	return func(t testbed.T, s site) *testbed.Process {
+		args := []string{engine, s.listen.String()}
+		for _, server := range s.servers {
+			args = append(args, server.String())
+		}
+		return s.startListener(t, o.floor, args...)
+	}
+}
+
+func (o options) startPredixy(t testbed.T, s site) *testbed.Process {
+	return s.startListener(t, o.predixy, testbed.WriteFile(t, "predixy.conf", predixyConfig(s)))
+}
+
+func (s site) startListener(t testbed.T, binary string, args ...string) *testbed.Process {
+	p := testbed.Start(t, testbed.Command{Program: binary, Args: args, Wrapper: s.pin})
+	p.Await("a listener", s.listen.Accepts)
+	return p
 }
 
 func predixyConfig(s site) string {
 	var b strings.Builder
-	fmt.Fprintf(&b, "Bind %s\nWorkerThreads %d\n", s.listen, s.workers)
+	fmt.Fprintf(&b, "Bind %s\nWorkerThreads 1\n", s.listen)
 	b.WriteString("LogVerbSample 0\nLogDebugSample 0\nLogInfoSample 0\nLogNoticeSample 0\n")
 	if s.cluster {
 		fmt.Fprintf(&b, "ClusterServerPool {\nServers {\n+ %s\n}\n", s.servers[0])

@@ -45,57 +45,61 @@ func (s *cpuSet) String() string {
 func (s *cpuSet) wrapper() testbed.Wrapper { return testbed.Wrapper{"taskset", "-c", s.String()} }
 
 // A layout says which processes share CPUs.
-type layout int
+type layout string
 
 const (
+	// unpinned is how a user runs a proxy: every process may use every CPU.
+	unpinned layout = "unpinned"
 	// oneCore leaves out the cost of waking another CPU, which on a virtual machine would drown the proxy's own.
-	oneCore layout = iota
-	ownCore
-	// twoCores lets two workers run at once: a proxy that has only one CPU may use those of the load too.
-	twoCores
+	oneCore layout = "one core"
+	// ownCore keeps the load off the proxy's CPUs, so that latency does not time the scheduler.
+	ownCore layout = "own core"
 )
 
 // A cpuPlan places the proxy, and the load: clients and servers.
-type cpuPlan struct{ proxy, load cpuSet }
+type cpuPlan struct {
+	proxy, load, allowed cpuSet
+	clientThreads        int
+}
 
 // withDefaults puts the load on the last CPU, since the first tends to serve
 // interrupts and the one-core rows are the finest measurement.
 func (p cpuPlan) withDefaults(t testbed.T) cpuPlan {
-	var allowed cpuSet
-	testbed.Check(t, allowed.Set(procField("/proc/self/status", "Cpus_allowed_list")))
+	testbed.Check(t, p.allowed.Set(procField("/proc/self/status", "Cpus_allowed_list")))
 	if p.proxy == nil {
-		p.proxy = allowed[:1]
+		p.proxy = p.allowed[:1]
 	}
 	if p.load == nil {
-		p.load = allowed[len(allowed)-1:]
+		p.load = p.allowed[len(p.allowed)-1:]
 	}
 	for _, cpu := range slices.Concat(p.proxy, p.load) {
-		if !slices.Contains(allowed, cpu) {
-			t.Fatalf("CPU %d is not among those allowed here: %s", cpu, &allowed)
+		if !slices.Contains(p.allowed, cpu) {
+			t.Fatalf("CPU %d is not among those allowed here: %s", cpu, &p.allowed)
 		}
 	}
+	p.clientThreads = len(p.load)
 	return p
 }
 
+// in gives unpinned clients no more threads than pinned ones, since Go's spare threads spin in search of work.
 func (p cpuPlan) in(l layout) (cpuPlan, error) {
-	if l == oneCore {
+	switch {
+	case l == unpinned:
+		p.proxy, p.load = p.allowed, p.allowed
+	case l == oneCore:
 		last := p.load[len(p.load)-1:]
-		return cpuPlan{last, last}, nil
-	}
-	if slices.ContainsFunc(p.proxy, func(cpu int) bool { return slices.Contains(p.load, cpu) }) {
+		p.proxy, p.load, p.clientThreads = last, last, 1
+	case slices.ContainsFunc(p.proxy, func(cpu int) bool { return slices.Contains(p.load, cpu) }):
 		return p, errors.New("needs two CPUs, and none in both -proxy-cpus and -load-cpus")
-	}
-	if l == twoCores && len(p.proxy) < 2 {
-		p.proxy = slices.Concat(p.proxy, p.load)
 	}
 	return p, nil
 }
 
 // pinSelf moves this process, which holds the clients.
-func pinSelf(t testbed.T, cpus cpuSet) {
-	runtime.GOMAXPROCS(len(cpus))
+func pinSelf(t testbed.T, cpus cpuPlan) {
+	runtime.GOMAXPROCS(cpus.clientThreads)
 	for range 2 { // a thread may be born during the first pass
-		p := testbed.Start(t, testbed.Command{Program: "taskset", Args: []string{"-a", "-p", "-c", cpus.String(), strconv.Itoa(os.Getpid())}})
+		p := testbed.Start(t, testbed.Command{Program: "taskset", Args: []string{"-a", "-p", "-c", cpus.load.String(), strconv.Itoa(os.Getpid())}})
 		if p.Wait() != 0 {
 			t.Fatalf("taskset: %s", p.Stderr())
 		}

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"strings"
+	"time"
 
 	"nuthatch/bench/load"
 	"nuthatch/internal/testbed"
@@ -15,25 +16,25 @@ type fleet []*testbed.Server
 type fleetKind struct {
 	memcached, cluster, tls bool
 	shards                  int
-	cpus                    string
 }
 
 // A yard starts fleets on demand and keeps them until its T ends.
 type yard struct {
 	t      testbed.T
+	cpus   cpuPlan
 	tls    *testbed.TLS
 	fleets map[fleetKind]fleet
 }
 
-func newYard(t testbed.T) *yard {
-	return &yard{t: t, tls: testbed.NewTLS(t), fleets: map[fleetKind]fleet{}}
+func newYard(t testbed.T, cpus cpuPlan) *yard {
+	return &yard{t: t, cpus: cpus, tls: testbed.NewTLS(t), fleets: map[fleetKind]fleet{}}
 }
 
 // fleet reports failure to t, whose own life may be shorter than the servers'.
-func (y *yard) fleet(t testbed.T, s setup, cpus cpuSet) fleet {
-	kind := fleetKind{s.Protocol != load.RESP, s.cluster, s.serverTLS, s.shards, cpus.String()}
+func (y *yard) fleet(t testbed.T, s setup) fleet {
+	kind := fleetKind{s.Protocol != load.RESP, s.cluster, s.serverTLS, s.shards}
 	if y.fleets[kind] == nil {
-		y.fleets[kind] = y.start(keptBy{t, y.t}, kind, cpus.wrapper())
+		y.fleets[kind] = y.start(keptBy{t, y.t}, kind, y.cpus.load.wrapper())
 	}
 	return y.fleets[kind]
 }
@@ -70,6 +71,13 @@ func (f fleet) served(t testbed.T, s setup) (sum int) {
 		} else {
 			sum += memcachedStat(t, server, memcachedField)
 		}
+	}
+	return sum
+}
+
+func (f fleet) cpuTime(t testbed.T) (sum time.Duration) {
+	for _, server := range f {
+		sum += cpuTime(t, server.Process)
 	}
 	return sum
 }

@@ -1,7 +1,7 @@
 // Command bench measures what nuthatch costs: CPU, throughput and latency beside
 // other proxies; with -limits, memory under the worst that peers can do; with
 // -failover, how soon writes resume. docs/benchmarks.md describes the method.
-// It needs Linux, redis-server, redis-benchmark, memcached and nutcracker.
+// It needs Linux, redis-server, memcached and nutcracker.
 package main
 
 import (
@@ -9,6 +9,9 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/exec"
+	"path"
+	"path/filepath"
 	"runtime"
 
 	"nuthatch/internal/testbed"
@@ -36,36 +39,41 @@ func run(o options) error {
 	}
 	return testbed.Run(func(t testbed.T) {
 		raiseOpenFiles(t)
+		// A profile needs its binary to outlive the run.
+		dir := cmp.Or(o.perfDir, testbed.Dir(t))
 		if o.nuthatch == "" {
-			var err error
-			// A profile needs the binary to outlive the run.
-			o.nuthatch, err = testbed.Build(cmp.Or(o.perfDir, testbed.Dir(t)))
-			testbed.Check(t, err)
+			o.nuthatch = build(t, "nuthatch/cmd/nuthatch", dir)
 		}
 		if o.engines == nil {
 			o.engines = availableEngines(t, o)
 		}
-		machine := describeMachine(t)
+		machine := "Measured on " + describeMachine(t) + "."
 		fmt.Println(machine)
-		publish := measure(t, o, "Measured on "+machine+".\n\n")
-		if o.write {
-			testbed.Check(t, publish())
+		switch {
+		case o.limits:
+			o.publishTrials(t, limitsBlock, machine, measureLimits(t, o))
+		case o.failover:
+			o.publishTrials(t, failoverBlock, machine, measureFailover(t, o))
+		default:
+			o.floor = build(t, "nuthatch/bench/floor", dir)
+			measureSpeed(t, o, machine)
 		}
 	})
 }
 
-// measure prints the report, and returns a function that writes it into the documents.
-func measure(t testbed.T, o options, preface string) (publish func() error) {
-	switch {
-	case o.limits:
-		text := measureLimits(t, o)
-		return func() error { return limitsBlock.write(preface + text) }
-	case o.failover:
-		text := measureFailover(t, o)
-		return func() error { return failoverBlock.write(preface + text) }
-	default:
-		outcomes := measureSpeed(t, o)
-		return func() error { return publishSpeed(preface+speedMethod(o), outcomes) }
+// build leaves out the state of the checkout, so that -resume finds the same binary after -write has changed the documents.
+func build(t testbed.T, pkg, dir string) string {
+	binary := filepath.Join(dir, path.Base(pkg))
+	if output, err := exec.Command("go", "build", "-buildvcs=false", "-o", binary, pkg).CombinedOutput(); err != nil {
+		t.Fatalf("building %s: %v\n%s", pkg, err, output)
+	}
+	return binary
+}
+
+func (o options) publishTrials(t testbed.T, b block, machine, text string) {
+	if o.write {
+		testbed.Check(t, b.write(machine+"\n"+text))
+		fmt.Println("Wrote", b.path)
 	}
 }
 

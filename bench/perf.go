@@ -19,14 +19,12 @@ const profileLength = 2 * time.Second
 func profile(t testbed.T, g *rig, dir, name string) {
 	path := filepath.Join(dir, regexp.MustCompile(`\W+`).ReplaceAllString(name, "-")+".data")
 	os.Remove(path)
-	var perf *testbed.Process
-	g.run(t, profileLength, func() {
-		perf = testbed.Start(t, testbed.Command{Program: "perf", Args: []string{"record", "-g", "-o", path, "-p", strconv.Itoa(g.running[0].Pid())}})
-		perf.Await("a data file", func() bool {
-			info, err := os.Stat(path)
-			return err == nil && info.Size() > 0
-		})
+	perf := testbed.Start(t, testbed.Command{Program: "perf", Args: []string{"record", "-g", "-o", path, "-p", strconv.Itoa(g.proxy.Pid())}})
+	perf.Await("a data file", func() bool {
+		info, err := os.Stat(path)
+		return err == nil && info.Size() > 0
 	})
+	g.run(t, profileLength)
 	if perf.Running() {
 		perf.Signal(syscall.SIGINT)
 	}

@@ -9,63 +9,92 @@ import (
 	"testing"
 	"time"
 
-	"nuthatch/bench/load"
 	"nuthatch/internal/testbed"
 )
 
-func lineOf(name string, r role, engine string, samples ...sample) *line {
-	return &line{contender: contender{name: name, role: r, engine: engine}, samples: samples}
-}
+var testOptions = options{peers: true, predixy: "predixy", engines: []string{"uring"}}
 
 func rowNamed(name string) row {
 	return speedRows[slices.IndexFunc(speedRows, func(r row) bool { return r.name == name })]
 }
 
-func TestSampleArithmetic(t *testing.T) {
-	result := load.Result{Requests: 1000, Took: time.Second / 2, P50: time.Millisecond, P99: 3 * time.Millisecond}
-	if got := newSample(result, 8*time.Millisecond); got != (sample{8, 2000, 1000, 3000}) {
-		t.Errorf("got %v", got)
+// outcomeOf gives every metric of a role the same values, which repeat to fill six rounds.
+func outcomeOf(name string, values map[role][]float64) outcome {
+	out := newOutcome(testOptions, rowNamed(name))
+	for _, l := range out.lines {
+		own := values[l.role]
+		if own == nil {
+			l.err = errors.New("crashed")
+			continue
+		}
+		for round := range minRounds {
+			l.samples = append(l.samples, sample(slices.Repeat(own[round%len(own):][:1], int(metricCount))))
+		}
 	}
-	l := lineOf("", peer, "", sample{9}, sample{4}, sample{5})
-	if l.median(cpuMetric) != 5 || l.spreadPercent(cpuMetric) != 100 {
-		t.Errorf("got %s, want 5 with a spread of 100%%", l.cell(cpuMetric))
-	}
-	if got := median([]float64{4, 1, 2, 9}); got != 3 {
-		t.Errorf("median of four is %v, want 3", got)
-	}
+	return out
 }
 
-func TestTargets(t *testing.T) {
-	slow, fast := lineOf("nutcracker", peer, "", sample{16, 100, 5, 8}), lineOf("predixy", peer, "", sample{10, 200, 5, 10})
-	failed := lineOf("predixy", peer, "", sample{10, 200, 5, 10})
-	failed.err = errors.New("crashed")
-	controls := []*line{lineOf("", control, "epoll", sample{20}), lineOf("", control, "uring", sample{10})}
+func TestVerdicts(t *testing.T) {
+	type by = map[role][]float64
 	for _, c := range []struct {
 		row    string
-		others []*line
-		ours   sample
+		values by
 		want   string
 	}{
-		{"GET", []*line{slow, fast}, sample{8}, "met: 2.00× less CPU than nutcracker (target 2×); met: CPU -20.0% against predixy"},
-		{"GET", []*line{slow, fast}, sample{10}, "MISSED: 1.60× less CPU than nutcracker (target 2×); MISSED: CPU +0.0% against predixy"},
-		{"GET", nil, sample{8}, ""},
-		{"SET", []*line{slow, failed}, sample{8}, "MISSED: predixy could not be measured; met: CPU -50.0% against nutcracker"},
-		{"own core: GET", []*line{slow, fast}, sample{1, 200, 1, 9}, "met: throughput +0.0% against predixy; MISSED: p99 +12.5% against nutcracker"},
-		{"own core: GET", []*line{slow, fast}, sample{1, 150, 1, 4}, "MISSED: throughput -25.0% against predixy; met: p99 -50.0% against nutcracker"},
-		{"admin port", controls, sample{10.2}, "met: CPU +2.0% against port off (target under 3%)"},
-		{"admin port", controls, sample{10.4}, "MISSED: CPU +4.0% against port off (target under 3%)"},
-		{"TLS to clients", controls, sample{15}, "CPU +50.0% against plain"},
-		{"SET", []*line{lineOf("", baseline, "uring", sample{10, 100})}, sample{9, 120}, "CPU -10.0% and throughput +20.0% against baseline"},
+		{"no flags", by{candidate: {7}, nutcracker: {10}, predixy: {8}}, "met: uring: CPU against nutcracker 0.70 (0.70–0.70); target at most 0.7\n"},
+		{"no flags", by{candidate: {9}, nutcracker: {10}, predixy: {8}}, "MISSED: uring: CPU against predixy 1.12"},
+		{"no flags", by{candidate: {6, 8, 8}, nutcracker: {10}}, "MISSED: uring: CPU against nutcracker 0.80 (0.60–0.80); target at most 0.7, which is inside the interval"},
+		{"SET", by{candidate: {9}, nutcracker: {10}, predixy: {6}}, "MISSED: uring: CPU against predixy 1.50"},
+		{"SET", by{candidate: {9}, nutcracker: {10}}, "not measured: uring: CPU against the better peer;"},
+		{"fixed rate, low", by{candidate: {9, 12, 12}, nutcracker: {10}, predixy: {20}}, "met: uring: p99 against nutcracker 1.20 (0.90–1.20)"},
+		{"fixed rate, low", by{candidate: {11, 12, 12}, nutcracker: {10}, predixy: {20}}, "MISSED: uring: p50 against nutcracker 1.20"},
+		{"saturation, throughput", by{candidate: {90}, control: {100}}, "MISSED: uring: throughput against even spread 0.90"},
+		{"saturation, throughput", by{candidate: {96}, control: {100}}, "met: uring: throughput against even spread 0.96"},
+		{"saturation, second worker", by{candidate: {1200}}, "MISSED: uring: ms to a second worker 1200"},
+		{"idle TLS client", by{}, "not measured: uring: goroutines per client;"},
+		{"one worker", by{candidate: {11}, floor: {10}}, "MISSED: uring: CPU against the floor 1.10"},
 	} {
-		ours := lineOf("nuthatch uring", candidate, "uring", c.ours)
-		out := outcome{row: rowNamed(c.row), lines: append(slices.Clone(c.others), ours)}
-		if got := strings.Join(out.remarks(ours), "; "); got != c.want {
-			t.Errorf("%s, %v:\n got %s\nwant %s", c.row, c.ours, got, c.want)
+		if got := outcomeOf(c.row, c.values).report(); !strings.Contains(got, c.want) {
+			t.Errorf("want %q in:\n%s", c.want, got)
 		}
 	}
 }
 
-func TestWriteReplacesOnlyItsBlocks(t *testing.T) {
+func TestRoundsAlternateAndOutlastAFailure(t *testing.T) {
+	out, order := newOutcome(testOptions, rowNamed("SET")), ""
+	for round := range 3 {
+		out.runRound(round, func(t testbed.T, l *line) sample {
+			if order += l.name[:4] + " "; l.role == predixy && round == 1 {
+				t.Fatalf("crashed")
+			}
+			return sample{}
+		})
+	}
+	if want := "pred nutc nuth nuth nutc pred nutc nuth "; order != want || out.lines[0].measured() || out.failures() == nil {
+		t.Errorf("ran %q, want %q with predixy failed", order, want)
+	}
+}
+
+func TestRowEndsNearItsBudget(t *testing.T) {
+	for budget, want := range map[time.Duration]int{0: minRounds, 20: 20, 21: 20, 22: 22} {
+		rounds := 0
+		for testOptions.wantsRound(rounds, time.Duration(rounds)*time.Second, budget*time.Second) {
+			rounds++
+		}
+		if rounds != want {
+			t.Errorf("%d rounds of a second in %d, want %d", rounds, budget, want)
+		}
+	}
+}
+
+func TestHeadlinePassesNoFlags(t *testing.T) {
+	s := site{setup: baseSetup.with(rowNamed(unpipelinedRow).changes...)}
+	if uring, epoll := testOptions.nuthatchFlags(s, "uring"), testOptions.nuthatchFlags(s, "epoll"); uring != nil || !slices.Equal(epoll, []string{"--engine=epoll"}) {
+		t.Errorf("got %q and %q", uring, epoll)
+	}
+}
+
+func TestWriteKeepsFinishedRows(t *testing.T) {
 	t.Chdir(t.TempDir())
 	testbed.Check(t, os.Mkdir("docs", 0o700))
 	testbed.Check(t, writeFile(manualPath, "<!-- bench:speed:end --><!-- bench:speed:begin -->"))
@@ -74,22 +103,41 @@ func TestWriteReplacesOnlyItsBlocks(t *testing.T) {
 		t.Fatalf("got %v, want a complaint about the markers", err)
 	}
 	testbed.Check(t, writeFile(manualPath, "<!-- bench:speed:begin --><!-- bench:speed:end -->"))
-	lines := func(ours float64) []*line {
-		return []*line{lineOf("nutcracker", peer, "", sample{16, 1}), lineOf("nuthatch uring", candidate, "uring", sample{ours, 1})}
+	o := testOptions
+	o.nuthatch = testbed.WriteFile(t, "nuthatch", "one build")
+	first := openJournal(t, o, "")
+	testbed.Check(t, first.add(o, outcomeOf(unpipelinedRow, map[role][]float64{candidate: {8}, nutcracker: {16}, predixy: {4}})))
+	testbed.Check(t, first.add(o, outcomeOf("SET", map[role][]float64{candidate: {8}})))
+
+	o.resume = true
+	second := openJournal(t, o, "")
+	for name, want := range map[string]bool{unpipelinedRow: true, pipelinedRow: false, "SET": false} {
+		if out := newOutcome(o, rowNamed(name)); second.restore(&out) != want {
+			t.Errorf("%s: restored is not %t", name, want)
+		}
 	}
-	testbed.Check(t, publishSpeed("", []outcome{{row: rowNamed(unpipelinedRow), lines: lines(8)}, {row: rowNamed(pipelinedRow), lines: lines(4)}}))
+	testbed.Check(t, second.add(o, outcomeOf("unix socket", map[role][]float64{candidate: {9, 11, 11}, nutcracker: {10}, predixy: {10}})))
 	for path, parts := range map[string][]string{
-		readmePath: {"before <!--", "| nuthatch uring | 8.00 µs (2.00× less) | 4.00 µs (4.00× less) |", "--> after"},
-		manualPath: {"Targets met: 3 of 4", "- GET pipeline 16, uring: 4.00× less", "### GET pipeline 16"},
-		chartPath:  {`width="380.0"`, `width="190.0"`, `width="95.0"`},
+		readmePath: {"before <!--", "| nuthatch | 8.00 µs (0.50) | 8.00 µs (0.50) | not measured | not measured |", "--> after"},
+		manualPath: {
+			"| no flags | unpinned | CPU µs, proxy / servers | 16.0 / 16.0 | 4.00 / 4.00 | 8.00 / 8.00 | nutcracker | 0.50 (0.50–0.50) |",
+			"| failed | failed | 8.00 / 8.00 | nutcracker | not measured |",
+			"- **no flags:** CPU against predixy is 2.00 on uring; servers' CPU against predixy is 2.00 on uring; throughput against nutcracker is 0.50 on uring.\n\n<!--",
+		},
+		chartPath: {`width="300.0"`, `width="150.0"`, `width="75.0"`},
 	} {
 		for _, part := range parts {
-			if got := testbed.ReadFile(path); !strings.Contains(got, part) || strings.Contains(got, "stale") {
-				t.Errorf("want %q in %s, and nothing stale:\n%s", part, path, got)
+			if got := testbed.ReadFile(path); !strings.Contains(got, part) || strings.Contains(got, "stale") || strings.Contains(got, "target") {
+				t.Errorf("want %q in %s, nothing stale and no target:\n%s", part, path, got)
 			}
 		}
 	}
 	testbed.Check(t, xml.Unmarshal([]byte(testbed.ReadFile(chartPath)), new(struct{})))
+
+	o.nuthatch = testbed.WriteFile(t, "nuthatch", "another build")
+	if err := testbed.Run(func(t testbed.T) { openJournal(t, o, "") }); err == nil || !strings.Contains(err.Error(), "two different runs") {
+		t.Errorf("got %v, want a refusal to mix two binaries", err)
+	}
 }
 
 func TestManualHasEveryBlock(t *testing.T) {

@@ -5,95 +5,119 @@ import (
 	"strings"
 )
 
+// A target is a limit on the ratio of the candidate's figure to another contender's
+// or, against nobody, on the figure itself. The median must be no worse than it.
+type target struct {
+	metric         metric
+	against        role
+	limit          float64
+	engine         string // empty for every engine
+	withinInterval bool   // it is enough that the interval reaches the limit
+}
+
+// The results of a verdict.
+const (
+	met         = "met"
+	missed      = "MISSED"
+	notMeasured = "not measured"
+)
+
 // A verdict is one target applied to one line.
-type verdict struct {
-	met  bool
-	text string
+type verdict struct{ result, text string }
+
+func metOrMissed(ok bool) string {
+	if ok {
+		return met
+	}
+	return missed
 }
 
-func metOrMissed(met bool) string {
-	if met {
-		return "met"
-	}
-	return "MISSED"
-}
-
-// find returns the measured line with that role and engine, or nil.
-func (out outcome) find(r role, engine string) *line {
-	for _, l := range out.lines {
-		if l.role == r && l.engine == engine && l.measured() {
-			return l
-		}
-	}
-	return nil
-}
-
-func (out outcome) nutcracker() *line {
-	if l := out.find(peer, ""); l != nil && l.name == nutcrackerName {
-		return l
-	}
-	return nil
-}
-
-// bestPeer returns nil if no peer was measured.
-func (out outcome) bestPeer(m metric) (best *line) {
-	for _, l := range out.lines {
-		if l.role == peer && l.measured() && (best == nil || l.advantage(m, best) > 1) {
-			best = l
-		}
-	}
-	return best
-}
-
-// verdicts judges l by every target whose other side was asked for. A target
-// is not met by the other side's failure.
-func (out outcome) verdicts(l *line) (list []verdict) {
-	if l.role != candidate {
-		return nil
-	}
+// rivals returns the lines with that role which l can be compared with, measured or not.
+func (out outcome) rivals(l *line, r role) (list []*line) {
 	for _, other := range out.lines {
-		if !other.measured() && (other == l || other.role == peer || other.role == control && other.engine == l.engine) {
-			list = append(list, verdict{false, other.name + " could not be measured"})
+		isPeer := other.engine == ""
+		if other != l && (other.role == r || r == betterPeer && isPeer) && (isPeer || other.engine == l.engine) {
+			list = append(list, other)
 		}
-	}
-	if !l.measured() {
-		return list
-	}
-	if want, base := out.ratios[l.engine], out.nutcracker(); want > 0 && base != nil {
-		got := l.advantage(cpuMetric, base)
-		list = append(list, verdict{got >= want, fmt.Sprintf("%.2f× less CPU than nutcracker (target %g×)", got, want)})
-	}
-	for _, m := range out.againstPeers {
-		if best := out.bestPeer(m); best != nil {
-			got := l.advantage(m, best)
-			met := got > 1 || got == 1 && m != cpuMetric
-			list = append(list, verdict{met, fmt.Sprintf("%s %+.1f%% against %s", metricNames[m], l.extraPercent(m, best), best.name)})
-		}
-	}
-	if without := out.find(control, l.engine); without != nil && out.overheadMax > 0 {
-		got := l.extraPercent(cpuMetric, without)
-		list = append(list, verdict{got < out.overheadMax, fmt.Sprintf("CPU %+.1f%% against %s (target under %g%%)", got, out.control, out.overheadMax)})
 	}
 	return list
 }
 
-// tally counts the targets and lists each one missed, as Markdown.
-func tally(outcomes []outcome) string {
-	var misses strings.Builder
-	met, all := 0, 0
-	for _, out := range outcomes {
-		for _, l := range out.lines {
-			for _, v := range out.verdicts(l) {
-				if all++; v.met {
-					met++
-				} else {
-					fmt.Fprintf(&misses, "- %s, %s: %s\n", out.name, l.engine, v.text)
-				}
+// compare returns l's worst ratio to a rival with that role, and the rival. That is nil
+// unless all of them were measured, so that one peer's failure cannot make the other the better.
+func (out outcome) compare(l *line, m metric, r role) (worst estimate, rival *line) {
+	for _, other := range out.rivals(l, r) {
+		if !l.measured() || !other.measured() {
+			return estimate{}, nil
+		}
+		if e := l.ratio(m, other); rival == nil || m.worse(e.median, worst.median) {
+			worst, rival = e, other
+		}
+	}
+	return worst, rival
+}
+
+// roleName names r in a comparison.
+func (r row) roleName(who role) string {
+	return map[role]string{
+		control: r.control, baseline: "baseline", floor: "the floor",
+		nutcracker: "nutcracker", predixy: "predixy", betterPeer: "the better peer",
+	}[who]
+}
+
+func (out outcome) judge(l *line, goal target) verdict {
+	subject, bound := metricNames[goal.metric], "at most"
+	if goal.metric == rateMetric {
+		bound = "at least"
+	}
+	wanted := fmt.Sprintf("target %s %g", bound, goal.limit)
+	if goal.withinInterval {
+		wanted += ", within the interval"
+	}
+	got, rival := out.compare(l, goal.metric, goal.against)
+	switch {
+	case rival != nil:
+		subject += " against " + out.roleName(rival.role)
+	case goal.against != nobody:
+		return verdict{notMeasured, fmt.Sprintf("%s against %s; %s", subject, out.roleName(goal.against), wanted)}
+	case l.measured():
+		got = estimateOf(l.values(goal.metric))
+	default:
+		return verdict{notMeasured, subject + "; " + wanted}
+	}
+	text := fmt.Sprintf("%s %v; %s", subject, got, wanted)
+	best, worst := got.ends(goal.metric)
+	reaches := !goal.metric.worse(best, goal.limit)
+	if goal.withinInterval {
+		return verdict{metOrMissed(reaches), text}
+	}
+	if reaches && goal.metric.worse(worst, goal.limit) {
+		text += ", which is inside the interval"
+	}
+	return verdict{metOrMissed(!goal.metric.worse(got.median, goal.limit)), text}
+}
+
+func (out outcome) verdicts() (list []verdict) {
+	for _, l := range out.lines {
+		for _, goal := range out.targets {
+			if l.role == candidate && (goal.engine == "" || goal.engine == l.engine) {
+				v := out.judge(l, goal)
+				list = append(list, verdict{v.result, l.engine + ": " + v.text})
 			}
 		}
 	}
-	if met == all {
-		return fmt.Sprintf("Targets met: %d of %d.\n", met, all)
+	return list
+}
+
+// tally counts the verdicts, and lists each target that was not met.
+func tally(outcomes []outcome) string {
+	counts, lists := map[string]int{}, map[string]string{}
+	for _, out := range outcomes {
+		for _, v := range out.verdicts() {
+			counts[v.result]++
+			lists[v.result] += fmt.Sprintf("  %s: %s: %s\n", v.result, out.name, v.text)
+		}
 	}
-	return fmt.Sprintf("Targets met: %d of %d. Missed:\n\n%s", met, all, &misses)
+	summary := fmt.Sprintf("Targets: %d met, %d missed, %d not measured.\n", counts[met], counts[missed], counts[notMeasured])
+	return strings.TrimSpace(summary + lists[missed] + lists[notMeasured])
 }

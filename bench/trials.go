@@ -34,39 +34,41 @@ type figure struct {
 
 func (f figure) met() bool { return f.value < f.limit }
 
+func (f figure) text() string { return strings.TrimSpace(number(f.value) + " " + f.unit) }
+
 func (f figure) cells() []string {
-	value := strings.TrimSpace(fmt.Sprintf("%.2f %s", f.value, f.unit))
-	return []string{f.name, value, fmt.Sprintf("%s: under %.4g", metOrMissed(f.met()), f.limit), f.note}
+	return []string{f.name, f.text(), fmt.Sprintf("%s: under %.4g", metOrMissed(f.met()), f.limit), f.note}
 }
 
-// runTrials prints figures as they come, and returns them all as Markdown.
+// runTrials prints figures and verdicts as they come. It returns the figures
+// as Markdown, with a line for each trial and a column for each engine.
 func runTrials(t testbed.T, o options, method string, all []trial, engines []string) string {
-	trials := selectRows(t, o, all, func(row trial) string { return row.name })
 	fmt.Println(method)
-	text, missed := method+"\n", 0
-	for _, engine := range engines {
-		results := table{{"On " + engine, "figure", "value", "target", "note"}}
-		for _, row := range trials {
+	results, missed := table{append([]string{"Trial", "Figures"}, engines...)}, 0
+	for _, row := range selectRows(t, o, all, func(row trial) string { return row.name }) {
+		cells := []string{row.name, ""}
+		for _, engine := range engines {
 			var figures []figure
-			err := testbed.Run(func(t testbed.T) { figures = row.measure(lab{t, o.nuthatch, engine, o.floodMiB * mib, o.runs}) })
+			if err := testbed.Run(func(t testbed.T) { figures = row.measure(lab{t, o.nuthatch, engine, o.floodMiB * mib, o.runs}) }); err != nil {
+				t.Errorf("%s: %s: %v", engine, row.name, err)
+				fmt.Printf("\n%s: %s\n  failed\n", engine, row.name)
+				cells, missed = append(cells, "failed"), missed+1
+				continue
+			}
 			var lines table
+			var names, values []string
 			for _, f := range figures {
+				names, values = append(names, f.name), append(values, f.text())
 				if lines = append(lines, f.cells()); !f.met() {
 					missed++
 				}
 			}
-			if err != nil {
-				t.Errorf("%s: %s: %v", engine, row.name, err)
-				lines, missed = append(lines, []string{"", "", metOrMissed(false), "could not be measured"}), missed+1
-			}
 			fmt.Printf("\n%s: %s\n%s", engine, row.name, lines.text())
-			for _, cells := range lines {
-				results = append(results, append([]string{row.name}, cells...))
-			}
+			cells = append(cells, strings.Join(values, " / "))
+			cells[1] = strings.Join(names, " / ")
 		}
-		text += "\n" + results.markdown()
+		results = append(results, cells)
 	}
-	last := fmt.Sprintf("\nTargets missed: %d.\n", missed)
-	fmt.Print(last)
-	return text + last
+	fmt.Printf("\nTargets missed: %d.\n", missed)
+	return method + "\n\n" + results.markdown()
 }

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"net"
 	"time"
+
+	"nuthatch/internal/testbed"
 )
 
 const (
@@ -16,32 +18,45 @@ const (
 
 // A Target is where load goes.
 type Target struct {
-	Addrs []string    // clients take them in turn
-	TLS   *tls.Config // nil: plain
+	Addr testbed.Addr
+	TLS  *tls.Config // nil: plain
 }
 
-// A client is one connection. One goroutine may send while another expects.
+// A client has one connection at a time. One goroutine may send while another expects.
 type client struct {
-	socket *net.TCPConn
-	conn   net.Conn
+	to     Target
+	socket net.Conn
+	conn   net.Conn // the socket, or TLS over it
 	in     *bufio.Reader
 	out    []byte
 	parts  []exchange
 	waits  []time.Duration // one for each pipeline
 }
 
-func dial(to Target, turn, readBytes int) (*client, error) {
-	conn, err := net.DialTimeout("tcp", to.Addrs[turn%len(to.Addrs)], patience)
+func dial(to Target, readBytes int) (*client, error) {
+	c := &client{to: to, in: bufio.NewReaderSize(nil, min(readBytes, maxReadBytes))}
+	return c, c.connect()
+}
+
+func (c *client) connect() error {
+	dialer := net.Dialer{Timeout: patience, KeepAlive: -1}
+	socket, err := dialer.Dial(c.to.Addr.Network(), c.to.Addr.String())
 	if err != nil {
-		return nil, err
+		return err
 	}
-	c := &client{socket: conn.(*net.TCPConn), conn: conn}
-	if to.TLS != nil {
-		c.conn = tls.Client(conn, to.TLS)
+	c.socket, c.conn = socket, socket
+	if c.to.TLS != nil {
+		c.conn = tls.Client(socket, c.to.TLS)
 	}
-	c.in = bufio.NewReaderSize(c.conn, min(readBytes, maxReadBytes))
+	c.in.Reset(c.conn)
 	c.finishBy(time.Now())
-	return c, nil
+	return nil
+}
+
+// reconnect closes in the ordinary way, since a reset would take a proxy down its path for errors.
+func (c *client) reconnect() error {
+	c.conn.Close()
+	return c.connect()
 }
 
 func (c *client) finishBy(end time.Time) {
@@ -50,7 +65,9 @@ func (c *client) finishBy(end time.Time) {
 
 // close resets the connection, or thousands of them would use up the ports in TIME_WAIT.
 func (c *client) close() {
-	_ = c.socket.SetLinger(0)
+	if socket, ok := c.socket.(*net.TCPConn); ok {
+		_ = socket.SetLinger(0)
+	}
 	c.socket.Close()
 }
 

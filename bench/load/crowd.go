@@ -3,14 +3,15 @@ package load
 import (
 	"cmp"
 	"slices"
+	"sync/atomic"
 	"time"
 )
 
 // Fill stores the values that the gets of s expect.
 func Fill(to Target, s Spec) error {
 	const batchBytes = 64 << 10
-	s.Writes = true
-	c, err := dial(to, 0, batchBytes)
+	s.Writes, s.Pings = true, 0
+	c, err := dial(to, batchBytes)
 	if err != nil {
 		return err
 	}
@@ -36,7 +37,7 @@ func (w *Workload) Connect(to Target, count int) (*Crowd, error) {
 	const unacceptedMax = 128
 	crowd := &Crowd{workload: w}
 	for i := range count {
-		c, err := dial(to, i, w.replyBytes())
+		c, err := dial(to, w.replyBytes())
 		if err == nil {
 			crowd.clients = append(crowd.clients, c)
 			if i%unacceptedMax == 0 {
@@ -68,6 +69,11 @@ type Result struct {
 // Run is a closed loop: each client sends a pipeline as soon as its last is
 // answered, at least once and until length has passed.
 func (cr *Crowd) Run(length time.Duration) (Result, error) {
+	return cr.RunUntil(length, new(atomic.Bool))
+}
+
+// RunUntil is a Run that ends early once stop is set.
+func (cr *Crowd) RunUntil(length time.Duration, stop *atomic.Bool) (Result, error) {
 	began := time.Now()
 	end := began.Add(length)
 	cr.runs++
@@ -75,11 +81,16 @@ func (cr *Crowd) Run(length time.Duration) (Result, error) {
 		for seed := cr.runs<<48 | uint64(i)<<28; ; seed++ {
 			c.parts = cr.workload.appendPipeline(c.parts[:0], seed)
 			sent := time.Now()
+			if cr.workload.spec.Reconnect {
+				if err := c.reconnect(); err != nil {
+					return err
+				}
+			}
 			if err := c.roundTrip(c.parts); err != nil {
 				return err
 			}
 			now := time.Now()
-			if c.waits = append(c.waits, now.Sub(sent)); !now.Before(end) {
+			if c.waits = append(c.waits, now.Sub(sent)); !now.Before(end) || stop.Load() {
 				return nil
 			}
 		}
@@ -98,7 +109,9 @@ func (cr *Crowd) gather(began, end time.Time, work func(i int, c *client) error)
 	for range cr.clients {
 		if err := <-results; first == nil && err != nil {
 			first = err
-			cr.Close() // releases the others
+			if !cr.workload.spec.Reconnect { // such clients own their sockets until they return
+				cr.Close() // releases the others
+			}
 		}
 	}
 	took := time.Since(began)

@@ -19,7 +19,7 @@ func TestEveryReplyIsChecked(t *testing.T) {
 	redis, memcached := testbed.StartRedis(t, testbed.ServerOptions{}), testbed.StartMemcached(t, testbed.ServerOptions{})
 	for protocol, server := range map[Protocol]*testbed.Server{RESP: redis, Text: memcached, Meta: memcached, Binary: memcached} {
 		for _, perRequest := range []int{1, 20} {
-			s, to := Spec{Protocol: protocol, PerRequest: perRequest, Pipeline: 2, Keys: 50, ValueBytes: 100}, Target{Addrs: []string{server.Addr.String()}}
+			s, to := Spec{Protocol: protocol, PerRequest: perRequest, Pipeline: 2, Keys: 50, ValueBytes: 100}, Target{Addr: server.Addr}
 			testbed.Check(t, Fill(to, s))
 			crowd := connect(t, to, s, 3)
 			if got, err := crowd.Run(0); err != nil || got.Requests != 6 {
@@ -34,10 +34,22 @@ func TestEveryReplyIsChecked(t *testing.T) {
 	}
 }
 
+func TestReconnectingClientsAndPings(t *testing.T) {
+	server := testbed.StartRedis(t, testbed.ServerOptions{Addr: testbed.Unix(t)})
+	crowd := connect(t, Target{Addr: server.Addr}, Spec{Writes: true, PerRequest: 1, Pipeline: 1, Keys: 5, ValueBytes: 10, Reconnect: true, Pings: 7}, 3)
+	pings, connections := server.Info("cmdstat_ping"), server.Info("total_connections_received")
+	got, err := crowd.Run(5 * time.Millisecond)
+	testbed.Check(t, err)
+	connections = server.Info("total_connections_received") - connections
+	if pings = server.Info("cmdstat_ping") - pings; connections <= got.Requests || pings != 7*got.Requests { // Info connects too
+		t.Errorf("%d requests came with %d connections and %d PINGs", got.Requests, connections, pings)
+	}
+}
+
 // A closed loop would report one slow request among many quick ones.
 func TestPacedRunChargesAStallToEveryRequestDue(t *testing.T) {
 	server := testbed.StartRedis(t, testbed.ServerOptions{})
-	crowd := connect(t, Target{Addrs: []string{server.Addr.String()}}, Spec{Writes: true, PerRequest: 1, Pipeline: 1, Keys: 5, ValueBytes: 10}, 1)
+	crowd := connect(t, Target{Addr: server.Addr}, Spec{Writes: true, PerRequest: 1, Pipeline: 1, Keys: 5, ValueBytes: 10}, 1)
 	server.Dial().Want(testbed.OK, "CLIENT", "PAUSE", "1000", "WRITE")
 	began := time.Now()
 	got, err := crowd.RunPaced(100*time.Millisecond, 1000)

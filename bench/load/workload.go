@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"strings"
+
+	"nuthatch/internal/testbed"
 )
 
 // A Spec says what requests look like.
@@ -16,9 +18,11 @@ type Spec struct {
 	Pipeline   int  // requests in one write
 	Keys       int
 	ValueBytes int
+	Reconnect  bool // in a closed loop, each pipeline has a new connection
+	Pings      int  // PINGs after each pipeline, which do not count as requests
 }
 
-// Key returns the name that redis-benchmark also gives to key number i.
+// Key returns the name of key number i.
 func Key(i int) string { return fmt.Sprintf("key:%012d", i) }
 
 // value is different for each key, so that a misdelivered reply shows.
@@ -32,11 +36,13 @@ type Workload struct {
 	spec  Spec
 	byKey []exchange
 	frame framing
+	pings exchange
 }
 
 // Prepare encodes the request and the reply of every key.
 func Prepare(s Spec) *Workload {
 	w, p := &Workload{spec: s}, protocols[s.Protocol]
+	w.pings = exchange{request: strings.Repeat(testbed.Request("PING"), s.Pings), reply: strings.Repeat(testbed.Pong, s.Pings)}
 	encode := p.get
 	if s.Writes {
 		encode = p.set
@@ -60,10 +66,10 @@ func (w *Workload) appendPipeline(parts []exchange, seed uint64) []exchange {
 		}
 		parts = append(parts, w.frame.after)
 	}
-	return parts
+	return append(parts, w.pings)
 }
 
 // replyBytes is enough to hold the replies to one pipeline.
 func (w *Workload) replyBytes() int {
-	return w.spec.Pipeline * (w.spec.PerRequest*len(w.byKey[0].reply) + 64)
+	return w.spec.Pipeline*(w.spec.PerRequest*len(w.byKey[0].reply)+64) + len(w.pings.reply)
 }
