@@ -61,7 +61,7 @@ func newComparison(t variant, protocol, mode string) *comparison {
 			c.templates = append(c.templates, line)
 		}
 	}
-	awaitCommands(t, p.dial())
+	awaitFacts(t, p.dial())
 	all := make([]twins, 5)
 	for i := range all {
 		all[i] = twins{t: t, proxied: p.dial(), direct: server.Dial()}

@@ -62,8 +62,7 @@ func TestOnlyTheHandshakeWorksBeforeAuthentication(tt *testing.T) {
 func TestOddHandshakesAreAnsweredAsInRedis(tt *testing.T) {
 	t := byDefault(tt)
 	w, _ := t.redisTwins()
-	awaitCommands(t, w.proxied)
-	testbed.Eventually(t, "the settings", func() bool { return len(ask(w.proxied, "CONFIG GET maxmemory").Items) > 0 })
+	awaitFacts(t, w.proxied)
 	w.do("HELLO", "3", "AUTH", "nobody", "x", "SETNAME", "a b")
 	w.do("HELLO", "3", "SETNAME", "a b", "AUTH", "nobody", "x")
 	w.do("SELECT", "99999999999")

@@ -12,7 +12,7 @@ import (
 func TestWhatDiffersBetweenServersGoesAsOnThisOne(tt *testing.T) {
 	t := byDefault(tt)
 	w, _ := t.redisTwins()
-	awaitCommands(t, w.proxied)
+	awaitFacts(t, w.proxied)
 	for _, conversation := range []string{
 		"ZADD b 10 ann 20 bob; ZRANK b bob WITHSCORE; ZREVRANK b bob WITHSCORE; ZRANK b bob WITHSCORE x",
 		"MULTI; ZRANK b bob WITHSCORE; EXEC",
@@ -40,11 +40,12 @@ func infoField(c *testbed.Conn, field string) string {
 	return value
 }
 
-// awaitCommands waits until the proxy has read the servers' commands, which on a
-// busy machine can take more than one attempt. No server has both of these, so one
-// is then refused by the proxy as it is queued.
-func awaitCommands(t variant, c *testbed.Conn) {
+// awaitFacts waits until the proxy has read the servers' version, settings and
+// commands, which on a busy machine can take more than one attempt.
+func awaitFacts(t variant, c *testbed.Conn) {
 	t.Helper()
+	testbed.Eventually(t, "the servers' settings", func() bool { return len(ask(c, "CONFIG GET maxmemory").Items) > 0 })
+	// No server has both of these, so the proxy then refuses one as it is queued.
 	testbed.Eventually(t, "the servers' commands", func() bool {
 		c.Send(inOnePiece("MULTI", "DELIFEQ k v", "XNACK k g FAIL IDS 1 0", "DISCARD"))
 		return strings.Contains(c.Value().Wire+c.Value().Wire+c.Value().Wire+c.Value().Wire, "unknown command")
