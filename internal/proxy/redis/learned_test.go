@@ -19,10 +19,10 @@ func askInVain(p *proxytest.Proxy, client *proxytest.Conn) {
 	client.Expect("-ERR unknown command 'NOSUCH', with args beginning with: \r\n")
 }
 
-// entry encodes a command as Redis 7 describes it, with one range of keys.
-func entry(name string, arity int, flags string, first, last, step int) string {
+// entry encodes a command as Redis 7 describes it, with keys from argument 1 to lastKey.
+func entry(name string, arity int, flags string, lastKey int) string {
 	return testbed.Array(bulk(name), testbed.Int(arity), array(strings.Fields(flags)...),
-		testbed.Int(first), testbed.Int(last), testbed.Int(step), array(), array(), array(), array())
+		testbed.Int(1), testbed.Int(lastKey), testbed.Int(1), array(), array(), array(), array())
 }
 
 // tell plays the control plane, which has found servers with these commands.
@@ -49,20 +49,20 @@ func knowing(t *testing.T, setting string, entries ...string) (p *proxytest.Prox
 }
 
 func TestTheServersAreAskedBeforeAnArityIsCalledWrong(t *testing.T) {
-	p, client, a, _ := knowing(t, "", entry("zrank", 3, "readonly", 1, 1, 1))
+	p, client, a, _ := knowing(t, "", entry("zrank", 3, "readonly", 1))
 	const wrong = "-ERR wrong number of arguments for 'zrank' command\r\n"
 	converse(t, client, [][2]string{{"ZRANK {a} bob WITHSCORE", wrong}})
 
 	p.Advance(time.Minute) // in which the servers are upgraded
 	client.Send(commands("ZRANK {a} bob WITHSCORE", "STRLEN {a} NEW"))
 	client.ExpectNothing()
-	tell(t, p, topology.Valkey{}, entry("zrank", -3, "readonly", 1, 1, 1), entry("strlen", -2, "readonly", 1, 1, 1))
+	tell(t, p, topology.Valkey{}, entry("zrank", -3, "readonly", 1), entry("strlen", -2, "readonly", 1))
 	nodeSays(a, "*2\r\n:1\r\n"+bulk("20")+":0\r\n", "ZRANK {a} bob WITHSCORE", "STRLEN {a} NEW")
 	client.Expect("*2\r\n:1\r\n" + bulk("20") + ":0\r\n")
 }
 
 func TestTheServersKeysAndFlagsCount(t *testing.T) {
-	p, client, _, _ := knowing(t, "", entry("lpop", -2, "write blocking", 1, 1, 1), entry("append", 3, "write no_multi", 1, 2, 1))
+	p, client, _, _ := knowing(t, "", entry("lpop", -2, "write blocking", 1), entry("append", 3, "write no_multi", 2))
 	client.Send(commands("APPEND {a} {b}"))
 	if got := client.Take(); !strings.HasPrefix(got, "-CROSSSLOT") {
 		t.Errorf("got %q, want CROSSSLOT", got)
@@ -82,7 +82,7 @@ func TestNoDescriptionMakesACommandUnsafe(t *testing.T) {
 	for _, arity := range []int{-1, 1, 2} {
 		var entries []string
 		for _, cmd := range command.All() {
-			entries = append(entries, entry(cmd.Name, arity, "readonly", 1, 1, 1))
+			entries = append(entries, entry(cmd.Name, arity, "readonly", 1))
 		}
 		p, client, a, b := knowing(t, "", entries...)
 		client.Send(commands("MONITOR", "WAIT 0 0", "SELECT", "SUBSCRIBE", "GET", "MGET", "EVAL", "JSON.MGET", "MSETEX"))
@@ -101,7 +101,7 @@ func TestNoDescriptionMakesACommandUnsafe(t *testing.T) {
 
 func TestACommandThatDoesNotDeclareThatItBlocks(t *testing.T) {
 	for _, name := range []string{"TS.READ", "NEW.READ"} {
-		p, client, a, _ := knowing(t, "timeout: 100", entry(name, -3, "readonly module", 1, 1, 1))
+		p, client, a, _ := knowing(t, "timeout: 100", entry(name, -3, "readonly module", 1))
 		client.Send(commands(name + " {a} 0 block 3000 1"))
 		own := p.Server("a").Accept()
 		own.Expect(commands(name + " {a} 0 block 3000 1"))
@@ -117,7 +117,7 @@ func TestACommandThatDoesNotDeclareThatItBlocks(t *testing.T) {
 }
 
 func TestJSONMGetIsSplitWhateverTheModuleDeclares(t *testing.T) {
-	for _, entries := range [][]string{nil, {entry("json.mget", -1, "readonly", 1, 1, 1)}, {entry("JSON.MGET", -3, "readonly", 1, -2, 1)}} {
+	for _, entries := range [][]string{nil, {entry("json.mget", -1, "readonly", 1)}, {entry("JSON.MGET", -3, "readonly", -2)}} {
 		_, client, a, b := knowing(t, "", entries...)
 		client.Send(commands("JSON.MGET {a}1 {b}1 {a}2 $.name"))
 		nodeSays(a, array("a1", "a2"), "JSON.MGET {a}1 {a}2 $.name")
@@ -134,7 +134,7 @@ func TestAModuleCommandGivesNoPartialAnswer(t *testing.T) {
 		"FT.SEARCH {a} *": elsewhere, "FT.CREATE {a} SCHEMA f TEXT": elsewhere, "FT.FUTURE {a}": elsewhere, "TS.MRANGE - + FILTER a=b": elsewhere,
 	} {
 		name, _, _ := strings.Cut(request, " ")
-		_, client, _, _ := knowing(t, "", entry(name, -1, "write", 1, 1, 1))
+		_, client, _, _ := knowing(t, "", entry(name, -1, "write", 1))
 		for _, lines := range [][]string{{request}, {"MULTI", request, "EXEC"}} {
 			client.Send(commands(lines...))
 			if got := client.Take(); !strings.Contains(got, want) {
@@ -145,7 +145,7 @@ func TestAModuleCommandGivesNoPartialAnswer(t *testing.T) {
 }
 
 func TestASearchRunsWhereOneServerHasItsKeys(t *testing.T) {
-	_, client, _, b := knowing(t, "cross_shard: first_key", entry("FT.SEARCH", -1, "readonly", 1, 1, 1))
+	_, client, _, b := knowing(t, "cross_shard: first_key", entry("FT.SEARCH", -1, "readonly", 1))
 	client.Send(commands("FT.SEARCH {b} *"))
 	b.Expect(commands("FT.SEARCH {b} *"))
 
