@@ -4,8 +4,8 @@ package test
 
 import (
 	"fmt"
-	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"syscall"
 	"testing"
@@ -16,38 +16,77 @@ import (
 const gapLog = "subscribers may have missed messages"
 
 // A stream is numbered messages that each of some servers publishes, without
-// pause, on a channel of its own.
+// pause, on a channel of its own. Its subscribers must get them once and in order.
 type stream struct {
 	t       variant
-	sources int
 	rounds  atomic.Int64
 	stopped atomic.Bool
-	ended   chan error
+	running sync.WaitGroup
+	readers []*testbed.Conn
 }
+
+const endOfStream = "end"
 
 var newsChannels = []string{"news0", "news1", "news2"}
 
-func (t variant) startStream(channels []string, servers ...testbed.Addr) *stream {
-	s := &stream{t: t, sources: len(servers), ended: make(chan error, 1)}
-	t.Cleanup(func() { s.stopped.Store(true) })
-	go func() {
-		s.ended <- testbed.Run(func(t testbed.T) {
-			var conns []*testbed.Conn
-			for _, addr := range servers {
-				conns = append(conns, testbed.Dial(t, addr))
-			}
-			for ; !s.stopped.Load(); s.rounds.Add(1) {
-				for i, c := range conns {
-					c.Send(testbed.Request("PUBLISH", channels[i], fmt.Sprint(s.rounds.Load())))
-				}
-				for _, c := range conns {
-					c.ExpectLine(":")
-				}
+func (t variant) startStream(subscribers []*testbed.Conn, channels []string, servers ...testbed.Addr) *stream {
+	s := &stream{t: t, readers: subscribers}
+	channels = channels[:len(servers)]
+	t.Cleanup(s.stop)
+	s.running.Go(func() {
+		if err := testbed.Run(func(t testbed.T) { s.publish(t, channels, servers) }); err != nil {
+			t.Errorf("publisher: %v", err)
+		}
+	})
+	// They read all along, since a subscriber that does not cannot move.
+	for i, c := range subscribers {
+		s.running.Go(func() {
+			if err := s.read(c, len(channels)); err != nil {
+				t.Errorf("subscriber %d: %v", i, err)
 			}
 		})
-	}()
+	}
 	s.advance()
 	return s
+}
+
+func (s *stream) publish(t testbed.T, channels []string, servers []testbed.Addr) {
+	var conns []*testbed.Conn
+	for _, addr := range servers {
+		conns = append(conns, testbed.Dial(t, addr))
+	}
+	round := func(payload string) {
+		for i, c := range conns {
+			c.Send(testbed.Request("PUBLISH", channels[i], payload))
+		}
+		for _, c := range conns {
+			c.ExpectLine(":")
+		}
+	}
+	for ; !s.stopped.Load(); s.rounds.Add(1) {
+		round(fmt.Sprint(s.rounds.Load()))
+	}
+	round(endOfStream)
+}
+
+func (s *stream) read(c *testbed.Conn, channels int) error {
+	for next := map[string]int64{}; channels > 0; {
+		value, err := testbed.ReadValue(c.Within(testbed.Patience))
+		if err != nil {
+			return err
+		}
+		if value.Wire == testbed.OK {
+			continue // the reply to a command that the test sent amid the messages
+		}
+		channel, payload := value.Items[len(value.Items)-2].Text, value.Items[len(value.Items)-1].Text
+		if payload == endOfStream && next[channel] == s.rounds.Load() {
+			channels--
+		} else if payload != fmt.Sprint(next[channel]) {
+			return fmt.Errorf("got %s on %s, want %d", payload, channel, next[channel])
+		}
+		next[channel]++
+	}
+	return nil
 }
 
 func (s *stream) advance() {
@@ -56,22 +95,17 @@ func (s *stream) advance() {
 	testbed.Eventually(s.t, "more messages", func() bool { return s.rounds.Load() >= goal })
 }
 
-// wantWhole ends the stream, and checks that each subscriber got all of it once and in order.
-func (s *stream) wantWhole(subscribers ...*testbed.Conn) {
+func (s *stream) stop() {
+	s.stopped.Store(true)
+	s.running.Wait()
+}
+
+// finish returns once the subscribers have had the whole stream, and nothing more.
+func (s *stream) finish() {
 	s.t.Helper()
 	s.advance()
-	s.stopped.Store(true)
-	testbed.Check(s.t, <-s.ended)
-	for i, c := range subscribers {
-		next := map[string]int{}
-		for range int(s.rounds.Load()) * s.sources {
-			items := c.Value().Items
-			channel, payload := items[len(items)-2].Text, items[len(items)-1].Text
-			if payload != strconv.Itoa(next[channel]) {
-				s.t.Fatalf("subscriber %d got %s on %s, want %d", i, payload, channel, next[channel])
-			}
-			next[channel]++
-		}
+	s.stop()
+	for _, c := range s.readers {
 		c.ExpectNothing()
 	}
 }
@@ -99,7 +133,7 @@ func TestDeletingAClustersFirstNodeCostsNoMessage(tt *testing.T) {
 	cluster.Migrate(0, heir, first)
 	p := t.overCluster(cluster)
 	subscriber := p.dialNews()
-	news := t.startStream(newsChannels, heir.Addr, cluster.Nodes[1].Addr)
+	news := t.startStream([]*testbed.Conn{subscriber}, newsChannels, heir.Addr, cluster.Nodes[1].Addr)
 
 	// These are the steps of redis-cli --cluster del-node. The node stays up, and hears nothing more.
 	cluster.Migrate(0, first, heir)
@@ -107,7 +141,7 @@ func TestDeletingAClustersFirstNodeCostsNoMessage(tt *testing.T) {
 		t.wantEqual("CLUSTER FORGET", node.Do("CLUSTER", "FORGET", first.ID), testbed.OK)
 	}
 	t.wantEqual("CLUSTER RESET", first.Do("CLUSTER", "RESET", "SOFT"), testbed.OK)
-	news.wantWhole(subscriber)
+	news.finish()
 }
 
 func TestAConnectionThatTheServerClosesForItsBacklogIsReported(tt *testing.T) {
@@ -129,14 +163,14 @@ func TestUpgradeIsRefusedWhileSubscribersCannotMove(tt *testing.T) {
 	servers := t.redisServers(2)
 	s := t.startService(nil, t.redisPool(testbed.Addrs(servers)))
 	subscriber, admin := s.dialNews(), servers[1].Dial()
-	news := t.startStream(newsChannels, testbed.Addrs(servers)...)
+	news := t.startStream([]*testbed.Conn{subscriber}, newsChannels, testbed.Addrs(servers)...)
 	admin.Want(testbed.OK, "CONFIG", "SET", "maxclients", "2")
 	s.signal(syscall.SIGUSR2)
 	s.logged("upgrade failed", "s1", "maxclients")
 
 	admin.Want(testbed.OK, "CONFIG", "SET", "maxclients", "100")
 	s.upgrade()
-	news.wantWhole(subscriber)
+	news.finish()
 	t.wantEqual("gap", s.Logged(gapLog), "")
 
 	// Without subscribers, a full server is no obstacle.
@@ -159,11 +193,39 @@ func TestUpgradeAfterAFailoverLosesAndDoublesNoMessage(tt *testing.T) {
 	}
 	s.dial().Want(testbed.OK, "SET", cluster.Tags("k", cluster.Owner(0), 1)[0].Text, "v") // its redirect tells the proxy
 	s.logged("replica promoted")
-	news := t.startStream(newsChannels, cluster.Nodes[0].Addr, cluster.Nodes[1].Addr, cluster.Nodes[2].Addr)
+	news := t.startStream(subscribers, newsChannels, cluster.Nodes[0].Addr, cluster.Nodes[1].Addr, cluster.Nodes[2].Addr)
 	for range 2 {
 		s.upgrade()
 	}
-	news.wantWhole(subscribers...)
+	news.finish()
+}
+
+func TestAClustersMessagesOutlastAConnectionLostInAnUpgrade(tt *testing.T) {
+	t := byDefault(tt)
+	t.workers = 1
+	cluster := testbed.StartCluster(t, testbed.ClusterOptions{NodeTimeout: testbed.Patience})
+	first := cluster.Nodes[0]
+	s := t.startService(nil, t.clusterPool([]testbed.Addr{first.Addr}))
+	s.logged("cluster ok")
+	early, late := s.dialRESP3(), s.dialRESP3()
+	early.Do("PSUBSCRIBE", "news*")
+	late.Do("PSUBSCRIBE", "news*")
+	late.Want(testbed.OK, "WATCH", "k")
+	news := t.startStream([]*testbed.Conn{early, late}, newsChannels, first.Addr, cluster.Nodes[1].Addr, cluster.Nodes[2].Addr)
+	s.signal(syscall.SIGUSR2)
+	s.logged("handing over")
+	s.logged("msg=started", fmt.Sprintf("pid=%d", s.pidInFile()))
+	s.AwaitStat(1, poolName, "client_connections")
+	early.Send(inOnePiece("SET moved yes")) // it is served once its move is over
+	awaitReply(t, s.dial(), testbed.Bulk("yes"), "GET", "moved")
+
+	// Both processes turn to another node, and have to agree anew when the second subscriber moves.
+	t.wantEqual("connections killed", first.Do("CLIENT", "KILL", "TYPE", "pubsub"), testbed.Int(2))
+	testbed.Eventually(t, "both to reconnect", func() bool { return strings.Count(first.Do("CLIENT", "LIST"), "psub=1") == 2 })
+	news.advance()
+	late.Send(inOnePiece("UNWATCH"))
+	s.awaitUpgrade()
+	news.finish()
 }
 
 // Each process finds that the mark is missing, and the new one counts for both.

@@ -113,11 +113,11 @@ func TestUpgradesLoseAndDoubleNoMessage(t *testing.T) {
 				subscribers = append(subscribers, c)
 			}
 		}
-		news := t.startStream(channels, s.addr, s.addr)
+		news := t.startStream(subscribers, channels, s.addr, s.addr)
 		for range 3 {
 			s.upgrade()
 		}
-		news.wantWhole(subscribers...)
+		news.finish()
 		s.wantNoComplaint()
 	})
 }

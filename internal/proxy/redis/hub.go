@@ -46,7 +46,9 @@ type hub struct {
 	seams map[int64]*seam // of the clients that are changing process, by their ID
 	cuts  int             // those of them that rely on the lead staying as it is
 
-	lead *feed // whose copies of a cluster's messages are delivered: see hub_lead.go
+	lead     *feed // whose copies of a cluster's messages are delivered: see hub_lead.go
+	history  history
+	lastHeld int // see heldCopy
 }
 
 // A topic is a channel or pattern that some client wants.
@@ -55,6 +57,7 @@ type topic struct {
 	name        string
 	subscribers []*subscription // those that get its messages
 	holders     int             // they, and the seams that use it
+	inherited   bool            // a subscriber came from another process, which delivered the earlier messages
 	server      int             // the only one to subscribe on, or everyServer
 
 	unanswered int             // commands about it that servers have yet to answer

@@ -147,7 +147,7 @@ func (h *hub) connecting() bool {
 
 func (h *hub) Ready(b *proxy.Backend) {
 	f := h.feeds[b.Server()]
-	f.ready, f.readyAt = true, h.pool.Now()
+	f.ready, f.readyAt, f.ledger = true, h.pool.Now(), h.history.ledger(h.pool.Now())
 	for kind := range topicKinds {
 		for _, t := range h.held(kind) {
 			h.ask(f, t, topicWords[kind].subscribe)

@@ -114,7 +114,7 @@ func (h *hub) reportReshaping(added, removed *feed, anyKept bool) {
 		changed, cause = removed, "the server is no longer a shard"
 	}
 	if changed != nil && h.anySubscribed(func(t *topic) bool {
-		return !h.config.Cluster || !anyKept || (added != nil && t.mayGetKeyEvents())
+		return !h.config.Cluster || !anyKept || t.mayGetKeyEvents()
 	}) {
 		h.reportGap(stats.GapTopology, changed, cause)
 	}

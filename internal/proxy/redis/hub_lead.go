@@ -30,12 +30,13 @@ func (h *hub) relay(f *feed, t *topic, message []byte) {
 	case f == h.lead:
 		f.ledger.progress.reached = now
 		h.deliver(f, hash, t, message)
-	case f.ledger.overflowed:
+	case f.ledger.overflowed || !t.hasJoined():
 	case f.lingers() && h.cuts == 0:
 		// It may be cut off from the cluster, and later messages must not pass this one.
 		h.deliver(f, hash, t, message)
 	default:
-		f.ledger.hold(hash, t, message, now)
+		h.lastHeld++
+		f.ledger.hold(heldCopy{h.lastHeld, hash, t, message}, now)
 		if f.reviewAfter(lateTime); h.aheadBytes() > maxAheadBytes {
 			h.promote(f)
 		}
@@ -52,6 +53,7 @@ func (h *hub) aheadBytes() (bytes int) {
 }
 
 func (h *hub) deliver(from *feed, hash uint64, t *topic, message []byte) {
+	h.history.add(historyEntry{hash, t, h.pool.Now()})
 	for _, f := range h.feeds {
 		if f != nil && f != from && f.ready {
 			f.ledger.delivered(hash, t, h.pool.Now())
@@ -65,6 +67,9 @@ func (h *hub) deliver(from *feed, hash uint64, t *topic, message []byte) {
 func (h *hub) deliverAhead(f *feed) {
 	if len(f.ledger.ahead) > 0 {
 		h.spoilCuts()
+	}
+	if f.ledger.holdsDoubtful(func(t *topic) bool { return t.inherited && t.hasJoined() }) {
+		h.reportGap(stats.GapHandover, f, "a node sent messages that a subscriber may have had before it moved here")
 	}
 	for _, c := range f.ledger.takeAhead() {
 		h.deliver(f, c.hash, c.topic, c.message)
@@ -136,7 +141,7 @@ func (h *hub) replaceLead() {
 // leadWith makes f the lead, unless that could cost a message. It reports whether
 // f leads and has caught up, so that what it sends from now on is what is delivered.
 func (h *hub) leadWith(f *feed) bool {
-	if f != h.lead && h.cuts == 0 && h.canLead(f) {
+	if f != h.lead && h.cuts == 0 && h.canLead(f) && !f.ledger.holdsDoubtful((*topic).hasJoined) {
 		h.promote(f)
 	}
 	if f == nil || f != h.lead {

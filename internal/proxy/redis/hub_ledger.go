@@ -21,6 +21,8 @@ const (
 
 	// maxTallies bounds a ledger. A node that falls further behind is lost track of.
 	maxTallies = 16 << 10
+
+	maxHistory = 4 << 10
 )
 
 var textSeed = maphash.MakeSeed()
@@ -59,9 +61,41 @@ type tally struct {
 
 // A heldCopy is a message that a node has sent and the lead has not.
 type heldCopy struct {
+	serial  int // rises with each that the hub holds
 	hash    uint64
 	topic   *topic
 	message []byte
+}
+
+// A history is the last messages that a hub delivered. A node that it subscribes
+// on a moment later may still send them.
+type history struct {
+	entries []historyEntry
+	oldest  int
+}
+
+type historyEntry struct {
+	hash  uint64
+	topic *topic
+	at    time.Duration
+}
+
+func (h *history) add(e historyEntry) {
+	if len(h.entries) < maxHistory {
+		h.entries = append(h.entries, e)
+		return
+	}
+	h.entries[h.oldest], h.oldest = e, (h.oldest+1)%maxHistory
+}
+
+// ledger returns the one with which a node's new connection starts.
+func (h *history) ledger(now time.Duration) (l ledger) {
+	for _, e := range h.entries {
+		if now-e.at < lateTime {
+			l.change(e.hash, e.topic, 1, now)
+		}
+	}
+	return l
 }
 
 // doubtful reports whether the nodes' subscribing at different moments can explain y.
@@ -98,10 +132,23 @@ func (l *ledger) repays(hash uint64, now time.Duration) bool {
 }
 
 // hold copies a message that is not delivered yet.
-func (l *ledger) hold(hash uint64, t *topic, message []byte, now time.Duration) {
-	l.change(hash, t, -1, now)
-	l.ahead = append(l.ahead, heldCopy{hash, t, bytes.Clone(message)})
-	l.aheadBytes += len(message)
+func (l *ledger) hold(c heldCopy, now time.Duration) {
+	l.change(c.hash, c.topic, -1, now)
+	c.message = bytes.Clone(c.message)
+	l.ahead = append(l.ahead, c)
+	l.aheadBytes += len(c.message)
+}
+
+// forgetUpTo drops the doubtful copies up to that serial, which the lead is known to have passed.
+func (l *ledger) forgetUpTo(serial int, now time.Duration) {
+	l.ahead = slices.DeleteFunc(l.ahead, func(c heldCopy) bool {
+		void := c.serial <= serial && l.tallies[c.hash].doubtful()
+		if void {
+			l.change(c.hash, c.topic, 1, now)
+			l.aheadBytes -= len(c.message)
+		}
+		return void
+	})
 }
 
 // delivered notes a message that was taken from another node.
@@ -118,6 +165,11 @@ func (l *ledger) delivered(hash uint64, t *topic, now time.Duration) {
 		l.overflowed = true
 	}
 	l.change(hash, t, 1, now)
+}
+
+// holdsDoubtful reports whether a held copy may be from before the lead had subscribed, to such a topic.
+func (l *ledger) holdsDoubtful(such func(*topic) bool) bool {
+	return slices.ContainsFunc(l.ahead, func(c heldCopy) bool { return such(c.topic) && l.tallies[c.hash].doubtful() })
 }
 
 // takeAhead returns the held copies, which the caller is to deliver.
@@ -142,7 +194,7 @@ func (l *ledger) audit(now, leadHeard time.Duration) (leadIsLate bool) {
 		case y.owed > 0:
 			void = y.since+reorderTime < l.audited.reached || (y.doubtful() && y.since < l.audited.heard)
 		default:
-			void = y.doubtful() && leadHeard > y.since-skewTime
+			void = y.doubtful() && leadHeard >= y.since+skewTime
 			leadIsLate = leadIsLate || !void
 		}
 		if void {

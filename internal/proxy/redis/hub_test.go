@@ -258,3 +258,25 @@ func TestARenamedServerIsNotListenedToTwice(t *testing.T) {
 	p.Server("a").Accept().Expect(subscribe) // the script knows a server by its address
 	wantGaps(t, p, stats.Gaps{stats.GapTopology: 1})
 }
+
+func TestALeadThatGoesDeafJustAfterTheSubscriptionCostsNoMessage(t *testing.T) {
+	c := newSmallCluster(t)
+	c.client.Send(subscribe)
+	lead, other := c.Server("a").Accept(), c.Server("b").Accept()
+	nodeSays(lead, confirmed, "subscribe c")
+	nodeSays(other, confirmed, "subscribe c")
+	lead.Send(messages("heard"))
+	other.Send(messages("heard", "unheard"))
+	c.Advance(time.Second)
+	c.client.Expect(confirmed + messages("heard", "unheard"))
+}
+
+func TestANewConnectionRepeatsNothingThatWasOnItsWay(t *testing.T) {
+	c, lead, other := subscribedInCluster(t, "subscribe", "c")
+	other.Reset()
+	c.Advance(10 * time.Millisecond)
+	lead.Send(message)
+	nodeSays(c.Server("b").Accept(), confirmed+message, "subscribe c")
+	c.Advance(time.Second)
+	c.client.Expect(message)
+}

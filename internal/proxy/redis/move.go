@@ -214,7 +214,9 @@ func (s *session) restoreSubscriptions(v *savedSession) {
 	for kind, names := range v.topics() {
 		for _, name := range *names {
 			if s.subscriber().byName[kind][string(name)] == nil {
-				s.join(s.newSubscription(topicKind(kind), name))
+				sub := s.newSubscription(topicKind(kind), name)
+				sub.topic.inherited = true
+				s.join(sub)
 			}
 		}
 	}

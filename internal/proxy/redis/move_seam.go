@@ -25,13 +25,17 @@ type seam struct {
 	channel *topic
 	stage   seamStage
 	until   time.Duration // when the stage ends regardless
-	marked  []*feed
-	servers []string // the addresses from which the old process takes messages
+	marks   map[*feed]int // that have come
+	servers []string      // the addresses from which the old process takes messages
+	flaw    string        // why the cut may not be exact
 
-	// In a cluster, each shard's mark reaches every node. A lead that misses one misses messages too.
-	marksDue int
-
-	flaw string // why the cut may not be exact
+	// In a cluster each shard's mark reaches every node, and the new process awaits them all.
+	published int
+	// Nodes were subscribed on at different moments, so some have sent messages that the
+	// lead never will, and that the old process has delivered. They all precede the last
+	// mark. A second round of marks then shows that the lead has passed that point.
+	secondRound bool
+	heldUpTo    int // hub.lastHeld at the end of the first
 }
 
 type seamStage uint8
@@ -86,7 +90,7 @@ func (m *seam) cutting() bool { return m.stage == seamLeaving || m.stage == seam
 
 func (m *seam) beginCut(stage seamStage, patience time.Duration) {
 	s := m.session
-	m.stage, m.until = stage, s.pool.Now()+patience
+	m.stage, m.until, m.marks = stage, s.pool.Now()+patience, map[*feed]int{}
 	s.hub.cuts++
 }
 
@@ -120,10 +124,11 @@ func (s *session) prepareSeam() bool {
 	if !s.config.Cluster {
 		return true
 	}
-	if h.cuts == 0 {
-		h.leadWith(h.successor(nil))
+	lead := h.lead
+	if first := h.successor(nil); first != nil && h.cuts == 0 {
+		lead = first
 	}
-	return h.leadWith(h.lead) || s.seam.late()
+	return h.leadWith(lead) || s.seam.late()
 }
 
 func (s *session) beginLeaving() (channel string, servers []string) {
@@ -189,14 +194,22 @@ func (s *session) Moving() bool {
 		return false
 	case m.stage == seamSubscribing:
 		if (m.subscribed() && s.topicsConfirmed() && m.followOldLead()) || m.late() {
-			s.publishMarks()
+			s.beginMarking()
 		}
 		return true
-	case m.cutting() && (m.marksDue > 0 || slices.ContainsFunc(s.hub.feeds, m.awaits)):
+	case m.cutting() && slices.ContainsFunc(s.hub.feeds, m.awaits):
 		if !m.late() {
 			return true
 		}
 		m.spoil("a server did not pass on the mark in time; it may be slow or full, or its ACL may deny " + seamPrefix + "*")
+	case m.published > 0 && !m.secondRound:
+		m.secondRound, m.heldUpTo = true, s.hub.lastHeld
+		s.publishMarks()
+		return true
+	case m.secondRound:
+		for f := range m.marks {
+			f.ledger.forgetUpTo(m.heldUpTo, s.pool.Now())
+		}
 	}
 	if m.flaw != "" {
 		s.hub.reportGap(stats.GapHandover, nil, m.flaw)
@@ -229,7 +242,7 @@ func (s *session) topicsConfirmed() bool {
 	return true
 }
 
-func (s *session) publishMarks() {
+func (s *session) beginMarking() {
 	m := s.seam
 	m.checkSources()
 	m.beginCut(seamArriving, seamPatience)
@@ -238,13 +251,18 @@ func (s *session) publishMarks() {
 			s.hub.checkSubscribed(sub.topic)
 		}
 	}
+	s.publishMarks()
+}
+
+func (s *session) publishMarks() {
+	m := s.seam
 	mark := resp.AppendCommand(nil, "PUBLISH", m.channel.name, strconv.FormatInt(s.identity.id, 10))
 	for server, f := range s.hub.feeds {
 		if f != nil && f.ready && !f.lingers() {
 			r := s.client.Send(proxy.Dest{Place: s.client.At(server)})
 			r.Append(mark)
 			if r.Quiet(); s.config.Cluster {
-				m.marksDue++
+				m.published++
 			}
 		}
 	}
@@ -275,12 +293,12 @@ func (m *seam) checkSources() {
 // awaits reports whether the seam lacks a mark from f. In a cluster a shard
 // channel's messages, and key events, come from other nodes than the lead too.
 func (m *seam) awaits(f *feed) bool {
-	return f != nil && f.ready && !slices.Contains(m.marked, f) && (!f.lingers() || f == m.session.hub.lead)
+	return f != nil && f.ready && m.marks[f] < max(m.published, 1) && (!f.lingers() || f == m.session.hub.lead)
 }
 
 // passes reports whether a message from f is this process's to deliver.
 func (m *seam) passes(f *feed) bool {
-	return m.stage == seamPreparing || (m.stage == seamLeaving) != slices.Contains(m.marked, f)
+	return m.stage == seamPreparing || (m.stage == seamLeaving) != (m.marks[f] > 0)
 }
 
 // marked handles a message on a seam's channel.
@@ -292,11 +310,6 @@ func (h *hub) marked(f *feed, channel, payload []byte) {
 	if m == nil || m.channel.name != string(channel) || !m.cutting() {
 		return
 	}
-	if f == h.lead {
-		m.marksDue--
-	}
-	if !slices.Contains(m.marked, f) {
-		m.marked = append(m.marked, f)
-	}
+	m.marks[f]++
 	m.session.client.Wake()
 }
