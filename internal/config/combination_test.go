@@ -77,7 +77,7 @@ func TestCombinationsThatMakeNoSense(t *testing.T) {
 
 func TestCommandAndDiscoveryWarnings(t *testing.T) {
 	for file, want := range map[string]string{
-		redisFile("deny_commands: [json.set]"):                  "f:5: …not a command of Redis",
+		redisFile("deny_commands: [graph.query]"):               "f:5: …not a command of Redis",
 		redisFile("deny_commands: [script flash]"):              "f:5: …not a command of Redis",
 		head + "  deny_commands: [delte, mg]\n":                 `f:4: …did you mean "delete"`,
 		redisFile("sentinels: [h:1];redis_db: 1;redis_auth: x"): "f:6: …is selected in a pool with sentinels",

@@ -61,6 +61,6 @@ func (v value) warnUnknownRedisCommand(name string) {
 }
 
 func isRedisCommand(words []string) bool {
-	c := command.Lookup([]byte(words[0]))
+	c := command.BuiltIn([]byte(words[0]))
 	return c != nil && (len(words) == 1 || c.Subcommand([]byte(words[1])) != nil)
 }

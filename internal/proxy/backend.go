@@ -99,7 +99,7 @@ func (b *Backend) enqueue(r *Request) {
 	case b.client != nil && b.state == ready && r.manner&Exclusive == 0:
 		// The client may be ending state that it has on this connection, which
 		// must not pass to the next borrower.
-	case route.Down != "" && !b.removed():
+	case route.Down != "" && !b.removed() && r.manner&EvenIfDown == 0:
 		b.pool.topology.Asked(b.server.index)
 		b.server.stats.Failed++
 		r.missed(stats.Unavailable, route.Down, false)

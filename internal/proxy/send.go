@@ -24,6 +24,8 @@ const (
 	// Blocks, with Exclusive, exempts it from timeouts. It is interrupted when
 	// the client's input ends.
 	Blocks
+	// EvenIfDown tries a server that has been taken out of use.
+	EvenIfDown
 )
 
 // A Dest says where and how a request is sent.

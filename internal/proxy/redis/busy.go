@@ -2,10 +2,12 @@ package redis
 
 import (
 	"bytes"
+	"slices"
 
 	"nuthatch/internal/command"
 	"nuthatch/internal/proxy"
 	"nuthatch/internal/resp"
+	"nuthatch/internal/topology"
 )
 
 // askBusyServers broadcasts a command that a server answers while a script runs.
@@ -24,8 +26,20 @@ func (s *session) askBusyServers(cmd *command.Command, req *resp.Request) {
 			}
 		}
 	}
-	s.sendToAll(cmd, cmd.Merge, proxy.Dest{Manner: proxy.Exclusive}, req.Bytes())
+	s.sendToAll(cmd, cmd.Merge, proxy.Dest{Manner: proxy.Exclusive | proxy.EvenIfDown}, req.Bytes())
 	s.client.HoldNext()
+}
+
+// withEjected adds the ejected servers to masters: a script that does not end is
+// one reason for an ejection.
+func withEjected(table *topology.Table, masters []int) []int {
+	masters = slices.Clone(masters)
+	for _, server := range table.Listed() {
+		if route := &table.Routes[server]; route.Down != "" && !route.Replica && !slices.Contains(masters, server) {
+			masters = append(masters, server)
+		}
+	}
+	return masters
 }
 
 // closeBareBackends leaves the client those that watch or track its keys.

@@ -2,6 +2,7 @@ package redis_test
 
 import (
 	"testing"
+	"time"
 
 	"nuthatch/internal/proxy/proxytest"
 )
@@ -54,4 +55,38 @@ func TestFunctionStatsComeFromTheShardThatRunsOne(t *testing.T) {
 		b.Trickle(test.b)
 		client.Expect(test.want)
 	}
+}
+
+func TestAKillReachesAServerThatItsScriptGotEjected(t *testing.T) {
+	const notBusy = "-NOTBUSY No scripts in execution right now.\r\n"
+	p := proxytest.Redis(t, "auto_eject_hosts: true", "server_failure_limit: 1", "timeout: 100")
+	client := p.Client()
+	client.Send(commands("FCALL spin 1 {b}"))
+	p.Server("b").Accept().Expect(commands("FCALL spin 1 {b}"))
+	p.Advance(time.Second)
+	client.Expect("-ERR Connection timed out\r\n")
+
+	client.Send(commands("FUNCTION KILL"))
+	nodeSays(p.Server("a").Accept(), notBusy, "FUNCTION KILL")
+	nodeSays(p.Server("b").Accept(), ok, "FUNCTION KILL")
+	client.Expect(ok)
+
+	client.Send(commands("FUNCTION KILL"))
+	nodeSays(p.Server("a").Accept(), notBusy, "FUNCTION KILL")
+	p.Server("b").Refuse()
+	client.Expect(notBusy)
+}
+
+func TestACachingClientCanKill(t *testing.T) {
+	p := proxytest.New(t, proxytest.Pool("redis: true", overTCP), proxytest.Options{})
+	client := p.Client()
+	client.Send(commands("HELLO 3", "CLIENT TRACKING ON"))
+	p.Advance(factsTime)
+	client.Take()
+	client.Send(commands("SCRIPT KILL"))
+	a := p.Server("a").Accept()
+	nodeSays(a, "%0\r\n", "HELLO 3")
+	nodeSays(a, ok, "SCRIPT KILL")
+	client.Expect(ok)
+	a.ExpectClosed() // it does not track
 }

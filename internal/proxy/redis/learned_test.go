@@ -211,3 +211,14 @@ func TestValkeyIsAnsweredForAsItWouldAnswer(t *testing.T) {
 		}
 	}
 }
+
+func TestALearnedWriteThatWasInterruptedIsNotSentAgain(t *testing.T) {
+	p, client, _, _ := knowing(t, "", entry("new.take", 2, "write blocking", 1))
+	client.Send(commands("NEW.TAKE {a}"))
+	a := p.Server("a").Accept()
+	a.Expect(commands("NEW.TAKE {a}"))
+	p.Reload(proxytest.Pool("redis: true", `servers: ["127.0.0.1:7002:1 b"]`))
+	a.ExpectFinished()
+	a.Close()
+	client.Expect("-ERR unblocked because the key has moved to another server\r\n")
+}

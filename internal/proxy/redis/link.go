@@ -80,7 +80,7 @@ func (p *protocol) NewLink(b *proxy.Backend) proxy.Link {
 	if l.scanner.RESP3 = dialect.Version == resp3; l.scanner.RESP3 {
 		l.add(nil, "HELLO", "3")
 	}
-	if owner != nil && owner.tracking != nil {
+	if owner != nil && owner.tracking != nil && !killing {
 		l.add(nil, owner.tracking.greeting(cfg.Cluster)...)
 	}
 	_, l.isFeed = b.Owner().(*hub)

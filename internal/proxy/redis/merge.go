@@ -1,6 +1,8 @@
 package redis
 
 import (
+	"slices"
+
 	"nuthatch/internal/command"
 	"nuthatch/internal/proxy"
 	"nuthatch/internal/resp"
@@ -159,11 +161,16 @@ func (m *merging) takeOnly(rec *recipe, source int) {
 }
 
 // choose takes the value that ranks highest, and of equals the first from start on.
+// It passes over an ejected server that could not be reached.
 func (m *merging) choose(rec *recipe, start int, rank func(value []byte) int) {
 	best, bestRank := 0, -1
 	for n := range rec.count() {
 		i := (start + n) % rec.count()
-		if r := rank(m.peek(m.source(rec, i))); r > bestRank {
+		p := m.source(rec, i)
+		if p.fragment.Failed() && !slices.Contains(m.pool.Table().Masters, p.fragment.Server()) {
+			continue
+		}
+		if r := rank(m.peek(p)); r > bestRank {
 			best, bestRank = i, r
 		}
 	}

@@ -36,6 +36,8 @@ const refusalBytes = 320
 var (
 	requestAsking = resp.AppendCommand(nil, "ASKING")
 	replyNoScript = []byte("-NOSCRIPT No matching script. Please use EVAL.\r\n")
+
+	replyNoScriptValkey = []byte("-NOSCRIPT No matching script.\r\n")
 )
 
 func (s *session) Refused(r *proxy.Request) (plan proxy.Plan, again bool) {
@@ -48,12 +50,18 @@ func (s *session) Refused(r *proxy.Request) (plan proxy.Plan, again bool) {
 		plan.Marks |= markLoaded
 		again = s.scriptOf(r) != nil
 	case r.Failed(): // a blocked command that was interrupted because its key moved
-		place, _, ok := s.locateKeys(s.keptCommand(r, &s.other), &s.other)
-		plan.Server, again = place.Server, ok
+		cmd := s.keptCommand(r, &s.other)
+		place, _, ok := s.locateKeys(cmd, &s.other)
+		// A built-in command has done nothing while it waits. Of a learned write that is not known.
+		plan.Server, again = place.Server, ok && (cmd.Index != 0 || cmd.Flags&command.ReadOnly != 0)
 	case plan.Marks&markLoaded != 0 && loadFailed(reply):
 		// The client never sent SCRIPT LOAD, and knows what to do about NOSCRIPT.
 		r.DropReply()
-		r.AppendReply(replyNoScript)
+		if s.valkeyMajor() >= 8 {
+			r.AppendReply(replyNoScriptValkey)
+		} else {
+			r.AppendReply(replyNoScript)
+		}
 	case !s.config.FailsOver():
 	case declined(reply):
 		s.pool.Topology().Refresh()

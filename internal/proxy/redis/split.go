@@ -106,6 +106,9 @@ func (s *session) sendToAll(cmd *command.Command, rule command.Merge, to proxy.D
 	if cmd.Flags&command.ReadOnly != 0 {
 		servers = table.Shards
 	}
+	if cmd.Flags&command.WhileBusy != 0 {
+		servers = withEjected(table, servers)
+	}
 	if len(servers) == 0 {
 		s.client.Send(proxy.Dest{Place: s.client.At(proxy.NoServer)})
 		return
