@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	chartWidth = 760
+	chartWidth = 720
 	chartLeft  = 16
 	barLeft    = 140
 	longestBar = 300
@@ -33,7 +33,7 @@ func chart(rows ...outcome) string {
 	y := 0
 	for _, out := range rows {
 		y += 32
-		fmt.Fprintf(&body, `<text class="heading" x="%d" y="%d">%s: proxy CPU per request (shorter is better)</text>`+"\n", chartLeft, y, html.EscapeString(out.name))
+		fmt.Fprintf(&body, `<text class="heading" x="%d" y="%d">%s: proxy CPU per request (and its ratio to nutcracker)</text>`+"\n", chartLeft, y, html.EscapeString(out.name))
 		most := 0.0
 		lines := slices.DeleteFunc(slices.Clone(out.lines), func(l *line) bool { return !l.measured() })
 		for _, l := range lines {

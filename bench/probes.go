@@ -11,7 +11,10 @@ import (
 	"nuthatch/internal/testbed"
 )
 
-const workersInUse = "nuthatch_workers_in_use"
+const (
+	workersInUse   = "nuthatch_workers_in_use"
+	spreadPatience = 10 * time.Second
+)
 
 // scraper keeps its connection, so that scrapes do not change the number of goroutines.
 var scraper = http.Client{Transport: &http.Transport{DisableCompression: true}, Timeout: testbed.Patience}
@@ -35,40 +38,27 @@ func (g *rig) gauge(t testbed.T, name string) float64 {
 	return value
 }
 
-// loadUntil keeps the load on until that many workers are in use. It reports
-// how long that took, or false at the limit.
-func (g *rig) loadUntil(t testbed.T, workers int, limit time.Duration) (time.Duration, bool) {
+// timeSecondWorker turns the load on, and watches the number of workers in use.
+func timeSecondWorker(t testbed.T, g *rig) sample {
 	const scrapeInterval = 25 * time.Millisecond
+	testbed.Eventually(t, "an idle proxy to use one worker", func() bool { return g.gauge(t, workersInUse) <= 1 })
 	var stop atomic.Bool
 	began, ended := time.Now(), make(chan error, 1)
 	go func() {
-		_, err := g.crowd.RunUntil(limit+testbed.Patience, &stop)
+		_, err := g.crowd.RunUntil(testbed.Patience, &stop)
 		ended <- err
 	}()
 	defer func() {
 		stop.Store(true)
 		testbed.Check(t, <-ended)
 	}()
-	for ; time.Since(began) < limit; time.Sleep(scrapeInterval) {
-		if g.gauge(t, workersInUse) >= float64(workers) {
-			return time.Since(began), true
+	for ; g.gauge(t, workersInUse) < 2; time.Sleep(scrapeInterval) {
+		if time.Since(began) > spreadPatience {
+			t.Fatalf("no second worker was in use after %v", spreadPatience)
 		}
 	}
-	return limit, false
+	return sample{secondWorkerMetric: time.Since(began).Seconds() * 1000}
 }
-
-func timeSecondWorker(t testbed.T, g *rig) sample {
-	testbed.Eventually(t, "an idle proxy to use one worker", func() bool { return g.gauge(t, workersInUse) <= 1 })
-	took, ok := g.loadUntil(t, 2, 5*time.Second)
-	if !ok {
-		t.Fatalf("no second worker was in use after %v", took)
-	}
-	return sample{secondWorkerMetric: took.Seconds() * 1000}
-}
-
-// letWorkersSpread allows the second that a proxy has for spreading its clients, since it may
-// have gathered them while others ran. A proxy that takes longer is measured as it is.
-func letWorkersSpread(t testbed.T, g *rig) { g.loadUntil(t, g.workers, time.Second) }
 
 func countGoroutines(t testbed.T, g *rig) sample {
 	const clients = 100

@@ -14,7 +14,6 @@ import (
 // A rig is a running contender, with its keys stored and its clients connected.
 type rig struct {
 	site
-	settle    func(testbed.T, *rig)
 	perSecond int // 0 for a closed loop
 	proxy     *testbed.Process
 	fleet     fleet // the quiet pool's server too
@@ -24,8 +23,8 @@ type rig struct {
 	loner     *load.Crowd // the quiet pool's client, or nil
 }
 
-func newRig(t testbed.T, r row, c contender, servers *yard, rate int) *rig {
-	g := &rig{settle: r.settle, perSecond: int(c.setup.pace * float64(rate)), fleet: servers.fleet(t, c.setup), workload: load.Prepare(c.setup.Spec)}
+func newRig(t testbed.T, c contender, servers *yard, rate int) *rig {
+	g := &rig{perSecond: int(c.setup.pace * float64(rate)), fleet: servers.fleet(t, c.setup), workload: load.Prepare(c.setup.Spec)}
 	g.site = site{
 		setup: c.setup, listen: testbed.TCP(t), adminAddr: testbed.TCP(t),
 		servers: testbed.Addrs(g.fleet), tls: servers.tls, pin: servers.cpus.proxy.wrapper(),
@@ -74,11 +73,8 @@ func (g *rig) run(t testbed.T, length time.Duration) sample {
 		}
 	})
 	runtime.GC() // or the clients might collect during the run
-	if g.settle != nil {
-		g.settle(t, g)
-	}
 	served := g.fleet.served(t, g.setup)
-	warmup := g.drive(t, length/10)
+	warmup := g.drive(t, max(length/10, g.warmup))
 	serverCPU, proxyCPU := g.fleet.cpuTime(t), cpuTime(t, g.proxy)
 	result := g.drive(t, length)
 	proxyCPU, serverCPU = cpuTime(t, g.proxy)-proxyCPU, g.fleet.cpuTime(t)-serverCPU

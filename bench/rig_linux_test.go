@@ -17,7 +17,7 @@ import (
 func smallRig(t testbed.T, name string, start func(testbed.T, site) *testbed.Process) *rig {
 	s := baseSetup.with(rowNamed(name).changes...)
 	s.clients, s.shards, s.Keys = 5, 2, 100
-	return newRig(t, row{}, contender{setup: s, start: start}, newYard(t, cpuPlan{}.withDefaults(t)), 1000)
+	return newRig(t, contender{setup: s, start: start}, newYard(t, cpuPlan{}.withDefaults(t)), 1000)
 }
 
 func TestRunYieldsEveryFigure(t *testing.T) {
@@ -66,8 +66,8 @@ func TestSecondWorkerIsReadFromTheMetric(t *testing.T) {
 	g := smallRig(t, unpipelinedRow, startNutcracker)
 	addr := netip.MustParseAddrPort(admin.Listener.Addr().String())
 	g.adminAddr = testbed.Addr{Host: addr.Addr().String(), Port: int(addr.Port())}
-	if _, ok := g.loadUntil(t, 2, testbed.Patience); !ok || scrapes.Load() != 3 {
-		t.Errorf("got %t after %d scrapes, want the second worker at the third", ok, scrapes.Load())
+	if s := timeSecondWorker(t, g); s[secondWorkerMetric] <= 0 || scrapes.Load() != 3 {
+		t.Errorf("got %v after %d scrapes, want the second worker at the third", s, scrapes.Load())
 	}
 	var l line
 	if l.attempt(func(t testbed.T) { g.gauge(t, "nuthatch_workers") }); l.lacking != "nuthatch_workers" {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"runtime"
+	"time"
 
 	"nuthatch/bench/load"
 	"nuthatch/internal/testbed"
@@ -11,7 +12,8 @@ import (
 type setup struct {
 	load.Spec
 	clients, idleClients int
-	pace                 float64 // if not 0, an open loop at this many times -rate
+	pace                 float64       // if not 0, an open loop at this many times -rate
+	warmup               time.Duration // the least before each run
 	shards               int
 	cluster, unix        bool
 	clientTLS, serverTLS bool
@@ -51,11 +53,14 @@ func tlsToServers(s *setup) { s.serverTLS = true }
 func quietPool(s *setup)    { s.quietPool = true }
 func adminPort(s *setup)    { s.admin = true }
 func busyPoll(s *setup)     { s.busyPoll = true }
-func evenSpread(s *setup)   { s.minWorkers = s.workers }
+func evenSpread(s *setup)   { s.minWorkers, s.warmup = s.workers, 0 }
 
 // saturating makes the proxy the bottleneck. A GET costs the clients and servers more than it
 // costs the proxy, so on a small machine GETs alone cannot. PINGs are answered by the proxy itself.
-func saturating(s *setup) { s.Pings, s.workers, s.admin = 500, min(max(runtime.NumCPU(), 2), 8), true }
+// The warm-up is the time that it has to spread its clients, which it may have gathered while others ran.
+func saturating(s *setup) {
+	s.Pings, s.workers, s.warmup = 500, min(max(runtime.NumCPU(), 2), 8), time.Second
+}
 
 func clients(n int) change            { return func(s *setup) { s.clients = n } }
 func workers(n int) change            { return func(s *setup) { s.workers = n } }
@@ -82,8 +87,6 @@ type row struct {
 	control  string
 	contrast change
 
-	// settle, if not nil, comes before each run.
-	settle func(testbed.T, *rig)
 	// probe, if not nil, takes the place of a timed run, and has a new process in each round.
 	probe func(testbed.T, *rig) sample
 
@@ -137,12 +140,12 @@ var speedRows = []row{
 		targets: []target{{metric: cpuMetric, against: control, limit: 1.1}},
 	},
 	{
-		name: "saturation, second worker", layout: unpinned, changes: []change{saturating}, share: 1, probe: timeSecondWorker,
+		name: "saturation, second worker", layout: unpinned, changes: []change{saturating, adminPort}, share: 1, probe: timeSecondWorker,
 		figures: figures{"ms until it is in use", []metric{secondWorkerMetric}},
 		targets: []target{{metric: secondWorkerMetric, limit: 1000}},
 	},
 	{
-		name: "saturation, throughput", layout: unpinned, changes: []change{saturating}, share: 1.5, settle: letWorkersSpread,
+		name: "saturation, throughput", layout: unpinned, changes: []change{saturating}, share: 2,
 		control: "even spread", contrast: evenSpread,
 		figures: figures{"pipelines a second", []metric{rateMetric}},
 		targets: []target{{metric: rateMetric, against: control, limit: 0.95}},

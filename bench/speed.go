@@ -118,12 +118,12 @@ func (out *outcome) measure(t testbed.T, o options, budget time.Duration) {
 	run := func(t testbed.T, l *line) sample { return rigs[l].run(t, o.length) }
 	if out.probe != nil {
 		run = func(t testbed.T, l *line) sample {
-			return out.probe(t, newRig(t, out.row, l.contender, servers, o.rate))
+			return out.probe(t, newRig(t, l.contender, servers, o.rate))
 		}
 		budget = 0
 	} else {
 		for _, l := range out.lines {
-			l.attempt(func(step testbed.T) { rigs[l] = newRig(keptBy{step, t}, out.row, l.contender, servers, o.rate) })
+			l.attempt(func(step testbed.T) { rigs[l] = newRig(keptBy{step, t}, l.contender, servers, o.rate) })
 		}
 	}
 	began, disturbed := time.Now(), watchHost()
