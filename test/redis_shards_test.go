@@ -46,9 +46,10 @@ func TestScanTakesTheCursorsThatRedisDoes(tt *testing.T) {
 		t.wantEqual("the first line for cursor "+strconv.Quote(cursor), strings.Fields(got)[0], strings.Fields(want)[0])
 	}
 	// Releases of Redis disagree on these, and a pool reads them as 7.0 does.
-	for cursor, want := range map[string]string{"-1": "*2", "": "*2", "\x00": "*2", " 0": "-ERR"} {
-		t.wantEqual("the first line for cursor "+strconv.Quote(cursor), strings.Fields(c.Do("SCAN", cursor))[0], want)
+	for _, cursor := range []string{"-1", "", "\x00"} {
+		t.wantEqual("the first line for cursor "+strconv.Quote(cursor), strings.Fields(c.Do("SCAN", cursor))[0], "*2")
 	}
+	c.Want("-ERR invalid cursor\r\n", "SCAN", " 0")
 	t.wantEqual("SCAN +0", c.Do("SCAN", "+0"), c.Do("SCAN", "0"))
 }
 
