@@ -38,8 +38,8 @@ func TestUpgradeFromVersion1(tt *testing.T) {
 	cache := t.redisPool([]testbed.Addr{server.Addr}, "users: [{name: app, password: secret}]")
 	pages := t.memcachedPool(testbed.Addrs(t.memcachedServers(1)))
 	cache.Name, pages.Name = "cache", "pages"
-	link, far := t.socketPair()
 	cmd := exec.Command(binary(t), "-c", testbed.WriteFile(t, "pools.yml", testbed.Config(cache, pages)), "-s", strconv.Itoa(testbed.TCP(t).Port))
+	link, far := t.socketPair() // after the build, which may take longer than its deadline
 	var log strings.Builder
 	cmd.Env, cmd.ExtraFiles, cmd.Stderr = []string{"NUTHATCH_UPGRADE=" + binary(t)}, []*os.File{far}, &log
 	testbed.Check(t, cmd.Start())
