@@ -150,6 +150,7 @@ func (h *hub) Pushed(b *proxy.Backend, message []byte) {
 		case isMark && kind == channels:
 			h.marked(f, channel, rest)
 		case isMark || t == nil:
+		case kind == shardChannels && f.hasGivenUp(t):
 		case !h.config.Cluster || kind == shardChannels:
 			h.fanOut(f, t, message)
 		case !slices.ContainsFunc(keyEventPrefixes, func(prefix string) bool { return hasPrefix(channel, prefix) }):
@@ -161,6 +162,13 @@ func (h *hub) Pushed(b *proxy.Backend, message []byte) {
 		return
 	}
 	h.hear(f, message, word, name)
+}
+
+// hasGivenUp reports whether t has moved to another server, and f's has answered
+// the request to unsubscribe. A Redis 7.4 replica refuses it, and goes on sending.
+func (f *feed) hasGivenUp(t *topic) bool {
+	return t.server != everyServer && t.server != f.backend.Server() &&
+		!slices.ContainsFunc(f.asked, func(q question) bool { return q.topic == t })
 }
 
 // fanOut pushes a server's RESP2 message to the subscribers of t.
