@@ -179,6 +179,17 @@ func TestUpgradeIsRefusedWhileSubscribersCannotMove(tt *testing.T) {
 	s.upgrade()
 }
 
+func TestUpgradeIsRefusedWhileATLSServerIsFull(tt *testing.T) {
+	t := byDefault(tt)
+	keys := testbed.NewTLS(t)
+	server := testbed.StartRedis(t, testbed.ServerOptions{TLS: keys})
+	s := t.startService(nil, t.redisPool([]testbed.Addr{server.Addr}, keys.PoolKeys()...))
+	s.dialNews()
+	server.Dial().Want(testbed.OK, "CONFIG", "SET", "maxclients", "2")
+	s.signal(syscall.SIGUSR2)
+	s.logged("upgrade failed", "s0", "maxclients")
+}
+
 func TestUpgradeAfterAFailoverLosesAndDoublesNoMessage(tt *testing.T) {
 	t := byDefault(tt)
 	t.workers = 2

@@ -2,8 +2,10 @@ package daemon
 
 import (
 	"context"
+	"errors"
 	"fmt"
-	"strings"
+	"io"
+	"syscall"
 	"time"
 
 	"nuthatch/internal/handover"
@@ -57,7 +59,10 @@ func occupy(ctx context.Context, table *topology.Table, server, count int) error
 	route := &table.Routes[server]
 	for addrs, open := route.Addrs, 0; open < count && len(addrs) > 0; {
 		socket, err := redisconn.Dial(ctx, addrs[0].Network(), addrs[0].String(), table.ServerTLS(server))
-		if err != nil {
+		// With TLS, a full server has no way to say so, and hangs up in the handshake.
+		if errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE) {
+			return tooFull(table, server, open, count)
+		} else if err != nil {
 			addrs = addrs[1:]
 			continue
 		}
@@ -65,11 +70,15 @@ func occupy(ctx context.Context, table *topology.Table, server, count int) error
 		context.AfterFunc(ctx, conn.Close)
 		// A full server says so and hangs up, whatever it is sent, so the write may fail.
 		_ = conn.Send(ctx, "PING")
-		if reply, err := conn.Receive(ctx); err == nil && strings.HasPrefix(reply.Text, "ERR max number of clients") {
-			return fmt.Errorf("pool %q: server %q is at its maxclients, so subscribers would miss messages: it took %d of the %d connections that they need to move",
-				table.Config.Name, route.Name, open, count)
+		if reply, err := conn.Receive(ctx); err == nil && redisconn.WhyNotReady([]byte(reply.Text)) == redisconn.Full {
+			return tooFull(table, server, open, count)
 		}
 		open++
 	}
 	return nil
+}
+
+func tooFull(table *topology.Table, server, open, count int) error {
+	return fmt.Errorf("pool %q: server %q is at its maxclients, so subscribers would miss messages: it took %d of the %d connections that they need to move",
+		table.Config.Name, table.Routes[server].Name, open, count)
 }

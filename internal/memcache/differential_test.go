@@ -15,6 +15,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"nuthatch/internal/testbed"
 )
 
 var (
@@ -35,7 +37,7 @@ func startMemcached(t *testing.T) string {
 	socket := filepath.Join(dir, "s")
 	// incr pads a value or replaces it depending on whether a background thread holds
 	// the item, so those threads are off. -u counts only when the test runs as root.
-	server := exec.Command("memcached", "-s", socket, "-t", "1", "-m", "256", "-u", "root", "-o", "no_lru_maintainer,no_lru_crawler")
+	server := exec.Command(testbed.Find(t, "memcached"), "-s", socket, "-t", "1", "-m", "256", "-u", "root", "-o", "no_lru_maintainer,no_lru_crawler")
 	if err := server.Start(); err != nil {
 		t.Fatal(err)
 	}

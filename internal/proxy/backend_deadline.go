@@ -10,6 +10,8 @@ func (b *Backend) replyDue() time.Duration {
 		return b.dialedAt + keepOpenDialTime
 	case r == nil || (r.manner&Blocks != 0 && b.sent.count > 0):
 		return Never
+	case r.manner&EvenIfDown != 0 && b.state == dialing && b.route().Down != "":
+		return b.dialedAt + addressTime // the other servers' replies wait for this one
 	case cfg.Timeout > 0:
 		return r.queuedAt + cfg.Timeout
 	case cfg.SilenceLimit > 0:

@@ -47,9 +47,9 @@ func (c *Conn) Addr() topology.Addr { return c.backend.addr }
 // counts as gone, or 0 to leave that to the system. Keep-alive does not run
 // meanwhile, and a blocked command or a subscription has no other limit. The
 // system also applies it to a server that takes no more input, so it gives way to
-// a pool's timeout that is longer.
+// a pool's timeout that is longer, or is 0.
 func (c *Conn) AckTimeout() time.Duration {
-	if b := c.backend; b.shared() && b.pool.config.Timeout > c.worker.ackTimeout {
+	if cfg := c.backend.pool.config; c.backend.shared() && (cfg.Timeout > c.worker.ackTimeout || cfg.Timeout+cfg.SilenceLimit == 0) {
 		return 0
 	}
 	return c.worker.ackTimeout

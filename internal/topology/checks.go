@@ -89,7 +89,8 @@ func (p *Pool) Checked(server int, check Check, now time.Duration) {
 	s.knownAt = check.Began
 	if i := slices.Index(s.route.Addrs, check.Master); i >= 0 {
 		s.route.Addrs = withFirst(s.route.Addrs, i)
-		if s.replaced(now); p.cfg.HasSentinels() {
+		if s.replaced(); p.cfg.HasSentinels() {
+			s.scanTags.retire("", now)
 			s.tagMaster(now)
 		}
 		p.noteServer(slog.LevelWarn, "reconnecting, because the server has become a replica and its address leads to a master", s)
@@ -120,9 +121,8 @@ func (p *Pool) markUnhealthy(s *server, text string, now time.Duration) bool {
 }
 
 // replaced records that another process now answers for the server.
-func (s *server) replaced(now time.Duration) {
+func (s *server) replaced() {
 	s.route.Generation++
 	s.route.signs.demoted.Store(false)
 	s.refusedWrite = false
-	s.scanTags.retire(now)
 }

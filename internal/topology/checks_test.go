@@ -140,6 +140,24 @@ func TestARefusedWriteBringsALookupAndAtMostTwoChecksASecond(t *testing.T) {
 	}
 }
 
+func TestOnlyAServerThatSaysItIsAMasterIsReconnectedTo(t *testing.T) {
+	const unknown = "-ERR unknown command\r\n"
+	for info, generation := range map[string]uint32{
+		unknown: 0,
+		testbed.Bulk("# Replication\r\nrole:slave\r\n"):  0,
+		testbed.Bulk("# Replication\r\nrole:master\r\n"): 1,
+	} {
+		p, _ := newPool(t, "redis: true", mock(t, "tcp", func(conn net.Conn) {
+			converse(conn, ping, testbed.Pong, testbed.Request("ROLE"), unknown, testbed.Request("HELLO", "2"), unknown,
+				testbed.Request("INFO", "replication"), info)
+		}).String())
+		checkServers(t.Context(), []checkee{{p, p.Table(), 0}}, true)
+		if expectUnhealthy(t, p, ""); p.Table().Routes[0].Generation != generation {
+			t.Errorf("%q: generation %d, want %d", info, p.Table().Routes[0].Generation, generation)
+		}
+	}
+}
+
 func TestNoTwoMastersInARowHaveOneScanTag(t *testing.T) {
 	const first = 19375
 	collisions := 0
@@ -157,7 +175,11 @@ func TestNoTwoMastersInARowHaveOneScanTag(t *testing.T) {
 		if hash == old {
 			collisions++
 		}
-		if late := tagAt(port, 2, 2*time.Hour); late != hash {
+		if back := tagAt(first, 3, 3*second); back != old {
+			t.Fatalf("after a failover to port %d and back, the tag is %d, and a proxy that starts now has %d", port, back, old)
+		}
+		tagAt(port, 4, 4*second)
+		if late := tagAt(port, 4, 2*time.Hour); late != hash {
 			t.Fatalf("port %d ends with tag %d, and a proxy that starts now has %d", port, late, hash)
 		}
 	}

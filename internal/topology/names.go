@@ -131,7 +131,8 @@ func (s *server) readdress(ips []netip.Addr, now time.Duration) bool {
 	// A name may lead to a server by ever new addresses, as a load balancer's does.
 	// If none of the old ones is left after trouble, the server has been replaced.
 	if (s.route.Trouble() != "" || s.refusedWrite) && len(old) > 0 && !slices.Contains(old, addrs[0]) {
-		s.replaced(now)
+		s.replaced()
+		s.scanTags.retire("", now)
 	}
 	s.route.Addrs, s.knownAt = addrs, now
 	s.checkWake.raise()

@@ -33,6 +33,9 @@ const (
 var (
 	errNotMaster  = errors.New("its role is not master")
 	errNotReplica = errors.New("its role is not slave")
+
+	// errRoleUnknown is no failure, and no proof of a master either.
+	errRoleUnknown = errors.New("it does not tell its role")
 )
 
 // notReady is the error for a server that answers, and says that it cannot serve.
@@ -70,8 +73,10 @@ func probeRedis(ctx context.Context, conn *redisconn.Conn, cfg *config.Pool, wan
 		return unlessAlive(err)
 	}
 	switch got, err := askRole(ctx, conn); {
-	case err != nil:
-		return unlessAlive(err) // one that will not say is taken to be what it should
+	case unlessAlive(err) != nil:
+		return unlessAlive(err)
+	case got == "":
+		return errRoleUnknown
 	case want == masterRole && got != "master":
 		return errNotMaster
 	case want == replicaRole && got == "master":
@@ -80,14 +85,19 @@ func probeRedis(ctx context.Context, conn *redisconn.Conn, cfg *config.Pool, wan
 	return nil
 }
 
-// askRole falls back on HELLO, which no ACL denies, for a user without ROLE.
+// askRole falls back on HELLO, which no ACL denies, and on INFO for a server too old for that.
 func askRole(ctx context.Context, conn *redisconn.Conn) (string, error) {
 	reply, err := conn.Do(ctx, "ROLE")
 	if err == nil || unlessAlive(err) != nil {
 		return reply.At(0).Text, err
 	}
-	reply, err = conn.Do(ctx, "HELLO", "2")
-	return reply.Field("role").Text, err
+	if reply, err = conn.Do(ctx, "HELLO", "2"); err == nil || unlessAlive(err) != nil {
+		return reply.Field("role").Text, err
+	}
+	reply, err = conn.Do(ctx, "INFO", "replication")
+	_, rest, _ := strings.Cut(reply.Text, "\nrole:")
+	role, _, _ := strings.Cut(rest, "\r")
+	return role, err
 }
 
 // unlessAlive drops an error reply that shows the server to be working: waiting

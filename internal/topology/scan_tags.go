@@ -16,7 +16,13 @@ const tagRest = time.Hour
 type scanTags struct {
 	owner   string
 	current uint8 // 0 if none is chosen
-	retired map[uint8]time.Duration
+	retired map[uint8]retiredTag
+}
+
+// A retiredTag can be taken back by its owner, as after a failover and back.
+type retiredTag struct {
+	owner string
+	at    time.Duration
 }
 
 func identity(text string) uint8 { return uint8(crc32.ChecksumIEEE([]byte(text))) }
@@ -24,32 +30,32 @@ func identity(text string) uint8 { return uint8(crc32.ChecksumIEEE([]byte(text))
 // tagFor returns the tag of owner, whose hash that is. A tag is never 0.
 func (t *scanTags) tagFor(owner string, hash uint8, now time.Duration) uint8 {
 	hash = max(hash, 1)
-	if owner != t.owner || (t.current != hash && t.rested(hash, now)) {
-		t.retire(now)
+	if owner != t.owner || (t.current != hash && t.isFree(hash, now)) {
+		t.retire(t.owner, now)
 	}
 	if t.current == 0 {
 		t.owner, t.current = owner, hash
-		for tried := 0; tried < 255 && !t.rested(t.current, now); tried++ {
+		for tried := 0; tried < 255 && !t.isFree(t.current, now); tried++ {
 			t.current = t.current%255 + 1
 		}
 	}
 	return t.current
 }
 
-func (t *scanTags) rested(tag uint8, now time.Duration) bool {
-	at, retired := t.retired[tag]
-	return !retired || now-at >= tagRest
+func (t *scanTags) isFree(tag uint8, now time.Duration) bool {
+	last, retired := t.retired[tag]
+	return !retired || last.owner == t.owner || now-last.at >= tagRest
 }
 
-// retire takes the current tag out of use.
-func (t *scanTags) retire(now time.Duration) {
+// retire keeps the current tag from all but owner, which may be nobody.
+func (t *scanTags) retire(owner string, now time.Duration) {
 	if t.current == 0 {
 		return
 	}
 	if t.retired == nil {
-		t.retired = map[uint8]time.Duration{}
+		t.retired = map[uint8]retiredTag{}
 	}
-	t.retired[t.current], t.current = now, 0
+	t.retired[t.current], t.current = retiredTag{owner, now}, 0
 }
 
 // tagMaster gives the server of a Sentinel pool the tag of its address.

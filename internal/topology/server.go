@@ -104,7 +104,7 @@ func (p *Pool) retireExcept(kept map[*server]bool, now time.Duration) {
 func (p *Pool) move(s *server, to location, now time.Duration) {
 	p.dropName(s)
 	if s.at != (location{}) && s.at != to {
-		s.replaced(now)
+		s.replaced()
 	}
 	s.at, s.route.Addrs, s.route.tlsName = to, nil, to.host
 	if to.path != "" {

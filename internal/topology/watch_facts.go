@@ -143,7 +143,7 @@ func (f *factFinder) findCommands(ctx context.Context, sources []*source, facts 
 	switch {
 	case err == nil:
 		f.refusing = false
-	case refused && !strings.HasPrefix(refusal.Reply, "BUSY ") && !strings.HasPrefix(refusal.Reply, "LOADING "):
+	case refused && redisconn.WhyNotReady([]byte(refusal.Reply)) == "":
 		if facts.Commands = nil; !f.refusing {
 			f.refusing = true
 			f.pool.log().Warn("the servers refuse COMMAND, so only the built-in commands are served; allow it for the pool's user",

@@ -67,7 +67,7 @@ func (w *watch) probeServer(ctx context.Context, server int) {
 		if ctx.Err() != nil {
 			return
 		}
-		if err == nil {
+		if err == nil || errors.Is(err, errRoleUnknown) {
 			w.pool.ProbeSucceeded(server, addr, Now())
 			return
 		}
@@ -135,7 +135,7 @@ func checkServers(ctx context.Context, servers []checkee, wantsMaster bool) {
 	switch {
 	case ctx.Err() != nil, errors.Is(err, syscall.EMFILE), errors.Is(err, syscall.ENFILE):
 		return // these say nothing about the server
-	case errors.Is(err, errNotMaster) && !table.Config.HasSentinels():
+	case errors.Is(err, errRoleUnknown), errors.Is(err, errNotMaster) && !table.Config.HasSentinels():
 		// A static pool may be one of replicas.
 	case err != nil:
 		check.Failure = FailureText(err)

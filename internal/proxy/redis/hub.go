@@ -81,6 +81,9 @@ func (h *hub) hold(kind topicKind, name []byte) *topic {
 		h.active = true
 		h.census.addHub(h)
 		h.followTable()
+		if h.config.Placement.Distribution == placement.Random && len(h.config.Servers) > 1 {
+			h.log.Warn("subscribers hear only one server of a random pool, and miss what the others do not replicate to it")
+		}
 	}
 	if h.idle() {
 		h.listensBy.Store(h.pool.Table())

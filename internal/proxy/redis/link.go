@@ -267,10 +267,21 @@ func (l *link) Diagnose(expect proxy.Expect) (proxy.Diagnosis, string) {
 		return proxy.Declining, notReady + cause
 	case l.config.Cluster || l.pool.Table().Routes[l.server].Replica:
 		// A cluster's replica redirects a write, and a known replica is sent none.
-	case hasPrefix(text, "READONLY ") || (expect == expectScript && bytes.Contains(text, []byte("-READONLY "))):
-		return proxy.Demoted, "" // before Redis 7, a script's error has it in the middle
+	case expect == expectScript:
+		if metAReplica(text) {
+			return proxy.Demoted, ""
+		}
+	case hasPrefix(text, "READONLY "):
+		return proxy.Demoted, ""
 	}
 	return proxy.Serving, ""
+}
+
+// metAReplica asks for Redis's own words, since a script may use the code READONLY
+// for reasons of its own. Before Redis 7 they are in the middle of its error.
+func metAReplica(scriptError []byte) bool {
+	return bytes.Contains(scriptError, []byte("READONLY You can't write against a read only")) ||
+		hasPrefix(scriptError, "READONLY Can't run script with write flag")
 }
 
 func (l *link) Missing() int { return l.scanner.Missing() }

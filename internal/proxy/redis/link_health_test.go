@@ -186,3 +186,33 @@ func TestScanStartsAShardAnewWhenAReloadReplacesItsServer(t *testing.T) {
 	nodeSays(a, page("9"), "SCAN 5")
 	client.Expect(page(cursor(3, 9)))
 }
+
+func TestOnlyAReplicasOwnWordsInAScriptsErrorBringALookForAMaster(t *testing.T) {
+	for reply, want := range map[string]bool{
+		"-READONLY this tenant is frozen\r\n":                                                                                false,
+		"-READONLY You can't write against a read only replica. script: 1f, on @user_script:1.\r\n":                          true,
+		"-READONLY Can't run script with write flag on readonly replica\r\n":                                                 true,
+		"-ERR Error running script (call to f_1f): @user_script:1: -READONLY You can't write against a read only slave.\r\n": true,
+	} {
+		if p, _, _ := answeredTwice(t, "EVAL x 1 {a}", reply); p.Topology.CheckBegan(0, p.Now()) != want {
+			t.Errorf("%q: a master is looked for: %t", reply, !want)
+		}
+	}
+}
+
+func TestAKillDoesNotWaitLongForAServerThatIsDown(t *testing.T) {
+	p := proxytest.Redis(t, ejecting, "server_failure_limit: 1")
+	p.Topology.Failed(1, p.Now(), p.Now(), "Connection timed out")
+	client := p.Client()
+	client.Send(commands("SCRIPT KILL"))
+	nodeSays(p.Server("a").Accept(), ok, "SCRIPT KILL")
+	p.Advance(time.Second)
+	client.Expect(ok)
+}
+
+func TestSubscribingInARandomPoolIsWarnedOf(t *testing.T) {
+	p := proxytest.New(t, proxytest.Pool("redis: true", "distribution: random", `servers: ["127.0.0.1:7001:1 a", "127.0.0.1:7002:1 b"]`), proxytest.Options{})
+	p.Client().Send(commands("SUBSCRIBE news"))
+	p.Server("a").Dialed()
+	p.ExpectLog(1, "level=WARN", "only one server of a random pool")
+}
