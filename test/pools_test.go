@@ -68,7 +68,7 @@ type proxy struct {
 }
 
 func (t variant) options(pools ...testbed.Pool) testbed.ProxyOptions {
-	return testbed.ProxyOptions{Binary: binary(t), Engine: t.engine, Workers: t.workers, Pools: pools}
+	return testbed.ProxyOptions{Binary: binary(t), Engine: t.engine, Workers: t.workers, MinWorkers: t.workers, Pools: pools}
 }
 
 func (t variant) startWith(o testbed.ProxyOptions) proxy {

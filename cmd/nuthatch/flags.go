@@ -25,6 +25,7 @@ const (
 	defaultDrainTimeout   = 10 * time.Second
 	defaultUpgradeTimeout = 30 * time.Second
 
+	maxBusyPoll    = time.Second
 	maxWorkers     = 1024
 	maxMemoryBytes = 1 << 50
 	minMbufBytes   = 512
@@ -81,6 +82,9 @@ func parseFlags(id identity, args []string) (*settings, error) {
 	if s.Admin.Address == "" && (s.Admin.TokenFile != "" || s.Admin.Profiles) {
 		return nil, usageError{errors.New("options --admin-token-file and --admin-pprof require --admin-addr")}
 	}
+	if s.Workers > 0 && s.MinWorkers > s.Workers {
+		return nil, usageError{fmt.Errorf("option --min-workers is %d, which is more than --workers, %d", s.MinWorkers, s.Workers)}
+	}
 	if s.Detach && s.PIDFile == "" {
 		s.PIDFile = id.daemonPIDFile
 	}
@@ -110,7 +114,9 @@ func (s *settings) options(id identity) []option {
 		{'p', "pid-file", "FILE", aFile, withDefault("pid file", pidDefault), text(&s.PIDFile)},
 		{'m', "mbuf-size", "N", aNumber, "has no effect: buffers are sized as needed", number(&unused, minMbufBytes, maxMbufBytes)},
 		{0, "engine", "NAME", "an engine's name", withDefault("auto, uring, epoll or portable", engine.Auto), parsed(&s.Engine, engine.ParseKind)},
-		{0, "workers", "N", aNumber, withDefault("worker threads", "the CPUs allowed, at most 8"), number(&s.Workers, 1, maxWorkers)},
+		{0, "workers", "N", aNumber, withDefault("the most worker threads to use", "the CPUs allowed, at most 8"), number(&s.Workers, 1, maxWorkers)},
+		{0, "min-workers", "N", aNumber, withDefault("worker threads in use whatever the load", 1), number(&s.MinWorkers, 1, maxWorkers)},
+		{0, "busy-poll", "TIME", "a duration", withDefault("how long a worker polls after activity before it sleeps", "0, off"), parsed(&s.BusyPoll, parseBusyPoll)},
 		{0, "max-memory", "SIZE", "a size", withDefault("bound on buffered data", "1GiB, at most half the cgroup's limit"), parsed(&s.MaxMemoryBytes, parseMemory)},
 		{0, "drain-timeout", "TIME", "a duration", withDefault("how long a stop waits for replies", defaultDrainTimeout), parsed(&s.DrainTimeout, config.ParseDuration)},
 		{0, "watch", "", "", "reload when the configuration, or a file that it names, changes", turnOn(&s.Watch)},
@@ -160,6 +166,14 @@ func number(field *int, least, most int) func(string) error {
 		}
 		return int(n), nil
 	})
+}
+
+func parseBusyPoll(value string) (time.Duration, error) {
+	length, err := config.ParseDuration(value)
+	if err == nil && length > maxBusyPoll {
+		err = fmt.Errorf("found %s, want at most %v", value, maxBusyPoll)
+	}
+	return length, err
 }
 
 func parseMemory(value string) (int64, error) {

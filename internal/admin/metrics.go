@@ -32,7 +32,8 @@ func gauge(name, help string, labels ...string) family {
 
 var (
 	buildInfo      = gauge("build_info", "Always 1. The labels give the version and the I/O engine.", "version", "engine")
-	workers        = gauge("workers", "Event loops.")
+	workers        = gauge("workers", "The most event loops that may be in use.")
+	workersInUse   = gauge("workers_in_use", "Event loops that take new clients or still have some.")
 	ready          = gauge("ready", "Whether /readyz passes.")
 	memoryUsed     = gauge("memory_used_bytes", "Buffered requests and replies.")
 	memoryLimit    = gauge("memory_limit_bytes", "The bound on buffered requests and replies.")
@@ -89,6 +90,7 @@ func (c collector) Collect(metrics chan<- prometheus.Metric) {
 	out := scrape(metrics)
 	out.add(buildInfo, 1, label(c.settings.Version), c.settings.Engine)
 	out.add(workers, int64(c.settings.Workers))
+	out.add(workersInUse, int64(snapshot.WorkersInUse))
 	out.add(ready, oneIf(c.unready() == nil))
 	out.add(memoryUsed, snapshot.MemoryUsed)
 	out.add(memoryLimit, snapshot.MemoryLimit)

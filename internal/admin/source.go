@@ -28,6 +28,7 @@ type Source interface {
 type Snapshot struct {
 	At             time.Duration // on the scale of topology.Now
 	Pools          []Pool
+	WorkersInUse   int
 	MemoryUsed     int64
 	MemoryLimit    int64
 	Reloads        Reloads

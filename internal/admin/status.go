@@ -15,6 +15,7 @@ type status struct {
 	Version     string      `json:"version"`
 	Engine      string      `json:"engine"`
 	Workers     int         `json:"workers"`
+	InUse       int         `json:"workersInUse"`
 	Now         int64       `json:"now"` // Unix milliseconds
 	Uptime      float64     `json:"uptime"`
 	MemoryUsed  int64       `json:"memoryUsed"`
@@ -43,7 +44,7 @@ func (s *Server) serveStatus(w http.ResponseWriter, r *http.Request) {
 
 func newStatus(before, now *Snapshot, draining bool, wanted string) *status {
 	st := &status{
-		Now: unixMilli(now.At), MemoryUsed: now.MemoryUsed, MemoryLimit: now.MemoryLimit,
+		Now: unixMilli(now.At), InUse: now.WorkersInUse, MemoryUsed: now.MemoryUsed, MemoryLimit: now.MemoryLimit,
 		Findings: judgeProcess(now, draining), Pools: []poolBrief{},
 	}
 	var views []*poolView

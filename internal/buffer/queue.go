@@ -199,6 +199,28 @@ func (q *Queue) Discard(p *Pool, n int) {
 	}
 }
 
+// Detach empties q and returns its bytes, which p no longer counts. They are of no
+// use until Attach. q must hold nothing that is shared.
+func (q *Queue) Detach(p *Pool) Queue {
+	detached := *q
+	*q = Queue{}
+	p.Charge(-detached.charged())
+	return detached
+}
+
+// Attach returns a queue that was detached as one of p's.
+func (q *Queue) Attach(p *Pool) Queue {
+	p.Charge(q.charged())
+	return *q
+}
+
+func (q *Queue) charged() (bytes int) {
+	for c := q.head; c != nil; c = c.next {
+		bytes += cap(c.buf) + chunkOverheadBytes
+	}
+	return bytes
+}
+
 // Release drops all of q.
 func (q *Queue) Release(p *Pool) {
 	if q.size > 0 {

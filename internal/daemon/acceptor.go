@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"nuthatch/internal/engine"
 )
 
 const (
@@ -23,7 +25,8 @@ const (
 	maxSweep = 4096
 )
 
-// An acceptor hands one listener's new clients to the workers.
+// An acceptor hands one listener's new clients to the workers. Where the engine
+// can, a worker accepts them itself, and the acceptor steps in only for trouble.
 //
 // It keeps the highest descriptor numbers free of clients, so that a flood of
 // them cannot leave the others without backends. The kernel always gives out
@@ -38,6 +41,9 @@ type acceptor struct {
 	dequeue  func(listener int) (fd int, err error) // acceptSocket, but for tests
 	log      *slog.Logger
 
+	// inLoop is engine.Group.Accept, or nil.
+	inLoop func(listener int, admit engine.Admit, stop <-chan struct{}) (fd int, err error)
+
 	stopping chan struct{}
 	running  sync.WaitGroup
 
@@ -47,16 +53,21 @@ type acceptor struct {
 
 func (a *acceptor) start() {
 	a.stopping = make(chan struct{})
+	if a.inLoop == nil {
+		a.listener.polled() // here, so that stop finds the file
+	}
 	a.running.Go(a.run)
 }
 
 // stop leaves the listener open, and new clients in its backlog.
 func (a *acceptor) stop() {
 	close(a.stopping)
-	// Deadlines fail only on a closed file, which nobody waits on.
-	_ = a.listener.file.SetReadDeadline(time.Unix(1, 0))
+	if file := a.listener.file; file != nil {
+		// Deadlines fail only on a closed file, which nobody waits on.
+		_ = file.SetReadDeadline(time.Unix(1, 0))
+		defer func() { _ = file.SetReadDeadline(time.Time{}) }()
+	}
 	a.running.Wait()
-	_ = a.listener.file.SetReadDeadline(time.Time{})
 }
 
 // sweep lets in the clients in the backlog, whom closing the listener would reset.
@@ -84,15 +95,23 @@ func (a *acceptor) run() {
 		fd, err := a.accept()
 		if err == nil {
 			a.admit(fd)
-		} else if !a.wait(err) {
+		} else if !slices.Contains(retriedAcceptErrors, err) && !a.wait(err) {
 			return
 		}
 	}
 }
 
-// accept waits for a client.
+// accept waits for a client that no worker has taken.
 func (a *acceptor) accept() (fd int, err error) {
-	socket, err := a.listener.file.SyscallConn()
+	if a.inLoop != nil {
+		admit := func(fd int) (int, bool) { return int(a.pool.Load()), a.spares(fd, openFilesLimit()) }
+		err = a.listener.control(func(listener int) error {
+			fd, err = a.inLoop(listener, admit, a.stopping)
+			return err
+		})
+		return fd, err
+	}
+	socket, err := a.listener.polled().SyscallConn()
 	if err != nil {
 		return -1, err
 	}

@@ -27,6 +27,7 @@ func (o Options) withDefaults(limits cgroup.Limits, cpus int) Options {
 		if limits.CPUs > 0 {
 			o.Workers = min(o.Workers, limits.CPUs)
 		}
+		o.Workers = max(o.Workers, o.MinWorkers)
 	}
 	if o.MaxMemoryBytes == 0 {
 		o.MaxMemoryBytes = defaultMemoryBytes

@@ -3,6 +3,7 @@ package daemon
 import (
 	"io/fs"
 	"os"
+	"sync"
 
 	"golang.org/x/sys/unix"
 
@@ -12,7 +13,12 @@ import (
 // A listener is a listening socket, made by hand because package net offers
 // neither a backlog nor bare accepted descriptors.
 type listener struct {
-	file    *os.File      // non-blocking, so waiting on it parks in Go's poller
+	// The socket is non-blocking. It gets a file only if a goroutine is to wait for
+	// it, since Go's poller would otherwise wake for every client that a worker accepts.
+	mu   sync.RWMutex // keeps fd open while it is lent
+	fd   int          // -1 once closed
+	file *os.File
+
 	where   config.Listen // as configured, which is how reloads and upgrades know it
 	address string        // as bound
 
@@ -24,7 +30,15 @@ type listener struct {
 
 // newListener takes fd.
 func newListener(fd int, address string) *listener {
-	return &listener{file: os.NewFile(uintptr(fd), address), address: address}
+	return &listener{fd: fd, address: address}
+}
+
+// polled returns the socket as a file that Go's poller watches. It stays l's.
+func (l *listener) polled() *os.File {
+	if l.file == nil {
+		l.file = os.NewFile(uintptr(l.fd), l.address)
+	}
+	return l.file
 }
 
 // hasFile reports whether l is a unix socket that its path still leads to.
@@ -74,15 +88,12 @@ func (l *listener) sharePort() (undo func()) {
 
 // control lends f the descriptor.
 func (l *listener) control(f func(fd int) error) error {
-	socket, err := l.file.SyscallConn()
-	if err != nil {
-		return err
+	l.mu.RLock()
+	defer l.mu.RUnlock()
+	if l.fd < 0 {
+		return os.ErrClosed
 	}
-	var result error
-	if err := socket.Control(func(fd uintptr) { result = f(int(fd)) }); err != nil {
-		return err
-	}
-	return result
+	return f(l.fd)
 }
 
 // close also removes a unix socket's file, unless another has taken its path.
@@ -92,5 +103,16 @@ func (l *listener) close() {
 		os.Remove(l.address)
 	}
 	l.entry, l.closed = nil, true
-	l.file.Close()
+	l.closeSocket()
+}
+
+func (l *listener) closeSocket() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.file != nil {
+		l.file.Close()
+	} else if l.fd >= 0 {
+		unix.Close(l.fd)
+	}
+	l.fd = -1
 }

@@ -84,7 +84,7 @@ func TestUnixSocketGetsItsModeAndIsRemoved(t *testing.T) {
 
 func TestStaleSocketIsReplaced(t *testing.T) {
 	t.Chdir(t.TempDir())
-	mustListen(t, socketFile, plainOptions).file.Close() // as if its process had been killed
+	mustListen(t, socketFile, plainOptions).closeSocket() // as if its process had been killed
 	mustListen(t, socketFile, plainOptions)
 	dial(t, "unix", socketFile.Address)
 }

@@ -19,7 +19,9 @@ import (
 // Options are the settings of a proxy that are not in its configuration file.
 type Options struct {
 	Engine         engine.Kind
-	Workers        int
+	Workers        int // the most that may be in use
+	MinWorkers     int
+	BusyPoll       time.Duration
 	MaxMemoryBytes int64
 	StatsAddress   string // host:port, or empty for no stats port
 	Version        string // what the stats port reports
@@ -105,12 +107,14 @@ func (p *Proxy) startWorkers() (err error) {
 	p.pools.Store(&pools)
 	p.monitor = topology.StartMonitor(tops)
 
-	p.group, err = engine.Start(p.engine, p.newWorkers(shared))
-	if err != nil && p.engine == engine.Uring && p.opts.Engine == engine.Auto {
+	start := func() {
+		p.group, err = engine.Start(p.newWorkers(shared), engine.Options{Kind: p.engine, MinWorkers: p.opts.MinWorkers, BusyPoll: p.opts.BusyPoll})
+	}
+	if start(); err != nil && p.engine == engine.Uring && p.opts.Engine == engine.Auto {
 		// A limit can have room for the probe's ring, and not for every worker's.
 		p.engine = engine.Epoll
 		p.logFallback(err.Error())
-		p.group, err = engine.Start(p.engine, p.newWorkers(shared))
+		start()
 	}
 	if err != nil {
 		p.monitor.Stop()
@@ -146,6 +150,9 @@ func (p *Proxy) open() {
 			continue
 		}
 		a := &acceptor{listener: l, reserved: p.reservedDescriptors, adopt: p.group.Adopt, dequeue: acceptSocket, log: p.log.With("address", l.address)}
+		if p.group.AcceptsInLoop() {
+			a.inLoop = p.group.Accept
+		}
 		a.pool.Store(int64(pool.Index))
 		a.start()
 		p.acceptors[l] = a

@@ -20,7 +20,7 @@ import (
 
 const getRequest = "*2\r\n$3\r\nGET\r\n$1\r\nk\r\n"
 
-var testOptions = Options{Engine: engine.Auto, Workers: 2, MaxMemoryBytes: MinMemoryBytes, StatsAddress: "127.0.0.1:0", Version: "1.2.3"}
+var testOptions = Options{Engine: engine.Auto, Workers: 2, MinWorkers: 2, MaxMemoryBytes: MinMemoryBytes, StatsAddress: "127.0.0.1:0", Version: "1.2.3"}
 
 // A fixture is a proxy on socketFile, in front of one server that the test plays.
 type fixture struct {

@@ -55,7 +55,7 @@ func (s *service) start(log *slog.Logger) {
 	if s.stop != nil {
 		return
 	}
-	duplicate, err := net.FileListener(s.listener.file)
+	duplicate, err := net.FileListener(s.listener.polled())
 	if err != nil {
 		log.Error("cannot serve", "port", s.name, "error", err.Error())
 		return

@@ -58,6 +58,7 @@ func (s adminSource) Snapshot(keys bool) *admin.Snapshot {
 	snapshot := &admin.Snapshot{
 		At: topology.Now(), Pools: make([]admin.Pool, len(pools)), MemoryUsed: s.budget.Used(), MemoryLimit: s.budget.Limit(),
 	}
+	snapshot.WorkersInUse = s.group.InUse()
 	snapshot.Reloads, snapshot.FailedUpgrades = s.attempts.read()
 	if keys {
 		s.group.Each(func(w *proxy.Worker) {

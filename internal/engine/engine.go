@@ -58,7 +58,7 @@ func probe(kind Kind) error {
 
 func newDriver(kind Kind, w *proxy.Worker) (driver, error) {
 	if kind == Portable {
-		return newPortable(w, nil), nil
+		return newPortable(w), nil
 	}
 	return newNative(kind, w)
 }

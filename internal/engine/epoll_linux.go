@@ -31,6 +31,8 @@ const (
 // of a write on each side.
 type epoll struct {
 	waker
+	threadClock
+	listeners
 	worker *proxy.Worker
 	fd     int
 	table  socketTable[epollSocket]
@@ -64,7 +66,7 @@ func newEpoll(w *proxy.Worker) (driver, error) {
 	if err != nil {
 		return nil, os.NewSyscallError("epoll_create1", err)
 	}
-	e := &epoll{worker: w, fd: fd, input: make([]byte, epollReadBytes)}
+	e := &epoll{worker: w, fd: fd, listeners: listeners{}, input: make([]byte, epollReadBytes)}
 	if e.waker, err = newWaker(); err == nil {
 		err = e.control(unix.EPOLL_CTL_ADD, e.eventFD, watchInput)
 	}
@@ -113,7 +115,12 @@ func (e *epoll) wait(pause, timeout time.Duration) {
 
 func (e *epoll) dispatch() {
 	for _, event := range e.events[:e.ready] {
-		if fd := int(event.Fd); fd != e.eventFD && e.table.byFD[fd] != nil {
+		switch fd := int(event.Fd); {
+		case event.Pad == isListener:
+			if a := e.listeners[event.Fd]; !a.accept() {
+				e.unlisten(a)
+			}
+		case fd != e.eventFD && e.table.byFD[fd] != nil:
 			e.note(e.table.byFD[fd], event.Events)
 		}
 	}
@@ -246,7 +253,10 @@ func (e *epoll) apply(c *proxy.Conn) {
 			_ = unix.Shutdown(int(s.fd), unix.SHUT_WR) // a dead socket shows in the next read
 		}
 		if c.Lending() {
-			lend(e.worker, c, int(s.fd))
+			if c.Transferring() {
+				_ = e.control(unix.EPOLL_CTL_DEL, int(s.fd), 0) // it is watched, so this cannot fail
+			}
+			e.table.lend(e.worker, c, int(s.fd))
 		}
 		e.queueRead(s)
 	}

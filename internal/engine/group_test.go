@@ -5,7 +5,6 @@ import (
 	"io"
 	"net"
 	"runtime"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -112,29 +111,13 @@ func TestBackendFailuresReachTheClient(t *testing.T) {
 	})
 }
 
-func TestClientsGoToTheWorkerWithTheFewest(t *testing.T) {
+func TestTheWorkersInUseTakeTurnsAtNewClients(t *testing.T) {
 	onEveryEngine(t, func(t *testing.T, kind Kind) {
 		r := startRig(t, kind, maxWorkers, startServer(t, echo))
-		expectClients := func(want ...int64) {
-			t.Helper()
-			if got := r.clients(); !slices.Equal(got, want) {
-				t.Fatalf("the workers have %v clients, want %v", got, want)
-			}
-		}
 		for range 30 {
 			roundTrip(r.dial(), get)
 		}
-		expectClients(10, 10, 10)
-
-		r.Each(func(w *proxy.Worker) {
-			if w == r.workers[1] {
-				w.CloseAll()
-			}
-		})
-		for range 10 {
-			roundTrip(r.dial(), get)
-		}
-		expectClients(10, 10, 10)
+		r.expectClients(10, 10, 10)
 	})
 }
 

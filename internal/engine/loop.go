@@ -21,10 +21,12 @@ type driver interface {
 	dispatch()
 	// apply makes c's socket what c asks for.
 	apply(c *proxy.Conn)
-	// adopt takes an accepted socket for c.
+	// adopt takes a connected socket for c.
 	adopt(fd int, c *proxy.Conn)
 	// wake ends the current or the next wait.
 	wake()
+	// busyTime is how long the loop has worked so far.
+	busyTime() time.Duration
 	// sockets is the number of sockets not yet closed.
 	sockets() int
 	// release frees the driver once it has no socket.
@@ -33,13 +35,13 @@ type driver interface {
 
 // A loop runs one worker.
 type loop struct {
-	worker *proxy.Worker
-	driver driver
-	// secure carries the TLS connections. It is driver too, if that is portable.
-	secure   *portable
-	arriving atomic.Int64 // clients in the mailbox
-	ended    chan struct{}
-	stopping bool
+	group      *Group
+	worker     *proxy.Worker
+	driver     driver
+	meter      meter
+	handshakes int // that are running
+	ended      chan struct{}
+	stopping   bool
 
 	// The mailbox is how other goroutines reach the worker. A turn that finds
 	// hasMail false takes no lock.
@@ -49,18 +51,16 @@ type loop struct {
 	sealed  bool
 }
 
-func startLoop(kind Kind, w *proxy.Worker) (*loop, error) {
-	l := &loop{worker: w, ended: make(chan struct{})}
+func (g *Group) startLoop(w *proxy.Worker) (*loop, error) {
+	l := &loop{group: g, worker: w, ended: make(chan struct{})}
 	started := make(chan error)
 	go func() {
 		// A driver may bind itself to the thread that makes it.
-		d, err := newDriver(kind, w)
-		if l.secure, _ = d.(*portable); err == nil && l.secure == nil {
-			l.secure = newPortable(w, d.wake)
-		}
+		d, err := newDriver(g.opts.Kind, w)
 		l.driver = d
 		started <- err
 		if err == nil {
+			l.meter.start(d.busyTime, topology.Now())
 			l.run()
 		}
 	}()
@@ -70,33 +70,44 @@ func startLoop(kind Kind, w *proxy.Worker) (*loop, error) {
 func (l *loop) run() {
 	defer close(l.ended)
 	defer l.driver.release()
-	defer l.secure.release()
-	w, d := l.worker, l.driver
-	timeout := proxy.Never
-	for !l.stopping || d.sockets()+l.secure.sockets() > 0 {
-		d.wait(min(w.Pause(), timeout), timeout)
-		now := topology.Now()
+	w, d, busyPoll := l.worker, l.driver, l.group.opts.BusyPoll
+	timeout, now := proxy.Never, topology.Now()
+	for !l.stopping || d.sockets()+l.handshakes > 0 {
+		last, polling := now, busyPoll > 0 && now < w.ActiveAt()+busyPoll
+		if polling {
+			d.wait(0, 0)
+		} else {
+			d.wait(min(w.Pause(), timeout), timeout)
+		}
+		now = topology.Now()
 		w.Begin(now)
 		d.dispatch()
-		if l.secure.open > 0 && d != driver(l.secure) {
-			l.secure.dispatch()
-		}
 		if l.hasMail.Load() {
 			l.readMail()
 		}
 		w.Settle()
 		for c := w.NextChanged(); c != nil; c = w.NextChanged() {
-			l.driverOf(c).apply(c)
+			if c.Handshake() == nil {
+				d.apply(c)
+			} else {
+				l.applyHandshake(c)
+			}
 		}
 		timeout = max(w.Deadline()-now, 0)
+		if polling && w.ActiveAt() < last {
+			l.meter.polled += now - last // neither of the two turns had anything to do
+		}
+		if now >= l.meter.due && l.meter.sample(now) > highLoad {
+			l.group.wakeBalancer()
+		}
 	}
 }
 
-func (l *loop) driverOf(c *proxy.Conn) driver {
-	if c.TLS() != nil {
-		return l.secure
+// adopt takes the socket of a client.
+func (l *loop) adopt(fd int, c *proxy.Conn) {
+	if c.Handshake() == nil {
+		l.driver.adopt(fd, c)
+	} else {
+		l.shakeWithClient(fd, c)
 	}
-	return l.driver
 }
-
-func (l *loop) load() int64 { return l.worker.Clients() + l.arriving.Load() }

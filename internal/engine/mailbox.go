@@ -4,18 +4,32 @@ package engine
 func (l *loop) post(f func()) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.postLocked(f)
+	if !l.sealed {
+		l.postLocked(f)
+	}
+	return !l.sealed
 }
 
-func (l *loop) postLocked(f func()) bool {
-	if l.sealed {
-		return false
+// call is post, and returns when f has run.
+func (l *loop) call(f func()) {
+	done := make(chan struct{})
+	if l.post(func() { f(); close(done) }) {
+		<-done
 	}
+}
+
+// postAlways is post for news that even a loop that is stopping waits for.
+func (l *loop) postAlways(f func()) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.postLocked(f)
+}
+
+func (l *loop) postLocked(f func()) {
 	l.mail = append(l.mail, f)
 	if !l.hasMail.Swap(true) {
 		l.driver.wake()
 	}
-	return true
 }
 
 func (l *loop) readMail() {
@@ -32,6 +46,9 @@ func (l *loop) readMail() {
 func (l *loop) stop() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	if l.sealed {
+		return
+	}
 	l.postLocked(func() {
 		l.stopping = true
 		l.worker.CloseAll()

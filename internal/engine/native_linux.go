@@ -3,6 +3,7 @@ package engine
 import (
 	"encoding/binary"
 	"os"
+	"runtime"
 	"time"
 	"unsafe"
 
@@ -23,10 +24,22 @@ func probeNative(kind Kind) error {
 }
 
 func newNative(kind Kind, w *proxy.Worker) (driver, error) {
+	// A ring belongs to the thread that made it, and either driver's load is its
+	// thread's CPU time. The thread ends with the loop.
+	runtime.LockOSThread()
 	if kind == Uring {
 		return newUring(w)
 	}
 	return newEpoll(w)
+}
+
+// A threadClock measures a driver that has a thread to itself.
+type threadClock struct{}
+
+func (threadClock) busyTime() time.Duration {
+	var used unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_THREAD_CPUTIME_ID, &used) // every Linux has that clock
+	return time.Duration(used.Nano())
 }
 
 // busyWait is how long a loop waits in a raw system call, which is cheaper than
@@ -72,9 +85,25 @@ func (t *socketTable[S]) add(fd int, s *S) {
 	t.open++
 }
 
-func (t *socketTable[S]) close(fd int) {
+func (t *socketTable[S]) remove(fd int) {
 	t.byFD[fd] = nil
 	t.open--
+}
+
+// lend passes on the socket of c, which nothing is reading. One that goes to another
+// worker keeps its descriptor, so that none of those kept for backends is taken.
+func (t *socketTable[S]) lend(w *proxy.Worker, c *proxy.Conn, fd int) {
+	if !c.Transferring() {
+		lend(w, c, fd)
+		return
+	}
+	t.remove(fd)
+	c.Socket = nil
+	w.Lent(c, fd, nil)
+}
+
+func (t *socketTable[S]) close(fd int) {
+	t.remove(fd)
 	_ = unix.Close(fd) // the descriptor is gone whatever the result
 }
 

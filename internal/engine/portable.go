@@ -4,10 +4,10 @@ import (
 	"errors"
 	"os"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"nuthatch/internal/proxy"
+	"nuthatch/internal/topology"
 )
 
 const (
@@ -22,8 +22,7 @@ const (
 )
 
 // portable is the driver for every system: goroutines block on a net.Conn each
-// way, and pass what happened to the worker's goroutine. Beside another
-// driver it carries the TLS connections, and wakes that driver instead of waiting.
+// way, and pass what happened to the worker's goroutine.
 type portable struct {
 	worker *proxy.Worker
 	open   int
@@ -33,9 +32,8 @@ type portable struct {
 	woken  chan struct{}
 	timer  *time.Timer
 
-	running   sync.WaitGroup // one for each socket
-	wakeHost  func()
-	hostWoken atomic.Bool // since the last dispatch
+	running sync.WaitGroup // one for each socket
+	waited  time.Duration  // in all
 
 	// buffers go from here to a reader that has input, with its event to the
 	// worker, and back.
@@ -56,28 +54,25 @@ type portableEvent struct {
 	socket *portableSocket
 	kind   eventKind
 	n      int
-	buffer []byte
-	shared bool // buffer is one of portable.buffers
+	buffer []byte // one of portable.buffers
 	err    error
 }
 
-func newPortable(w *proxy.Worker, wakeHost func()) *portable {
+func newPortable(w *proxy.Worker) *portable {
 	buffers := min(max(w.ReadAheadBytes()/portableBufferBytes, 2), portableMaxBuffers)
 	p := &portable{
-		worker:   w,
-		wakeHost: wakeHost,
-		events:   make(chan portableEvent, portableEvents),
-		woken:    make(chan struct{}, 1),
-		timer:    time.NewTimer(proxy.Never),
-		buffers:  make(chan []byte, buffers),
+		worker:  w,
+		events:  make(chan portableEvent, portableEvents),
+		woken:   make(chan struct{}, 1),
+		timer:   time.NewTimer(proxy.Never),
+		buffers: make(chan []byte, buffers),
 	}
-	for i := 0; i < buffers && wakeHost == nil; i++ {
+	for range buffers {
 		p.buffers <- make([]byte, portableBufferBytes)
 	}
 	return p
 }
 
-// release waits for the goroutines, since the last may yet wake the host.
 func (p *portable) release() {
 	p.timer.Stop()
 	p.running.Wait()
@@ -96,6 +91,8 @@ func (p *portable) wait(_, timeout time.Duration) {
 	if len(p.events) > 0 {
 		return
 	}
+	began := topology.Now()
+	defer func() { p.waited += topology.Now() - began }()
 	p.timer.Reset(timeout)
 	select {
 	case p.first = <-p.events:
@@ -104,16 +101,10 @@ func (p *portable) wait(_, timeout time.Duration) {
 	}
 }
 
-// post is called by a socket's goroutines.
-func (p *portable) post(e portableEvent) {
-	p.events <- e
-	if p.wakeHost != nil && !p.hostWoken.Swap(true) {
-		p.wakeHost()
-	}
-}
+// busyTime leaves out the system calls, which other goroutines make.
+func (p *portable) busyTime() time.Duration { return topology.Now() - p.waited }
 
 func (p *portable) dispatch() {
-	p.hostWoken.Store(false)
 	if p.first.kind != noEvent {
 		p.handle(p.first)
 		p.first = portableEvent{}
@@ -146,14 +137,14 @@ func (p *portable) handle(e portableEvent) {
 		w.Received(s.conn, e.buffer[:e.n])
 		w.Review(s.conn)
 	}
-	if e.shared {
+	if e.buffer != nil {
 		p.buffers <- e.buffer
 	}
 }
 
 func (p *portable) adopt(fd int, c *proxy.Conn) {
 	s := p.newSocket(c)
-	s.file, s.fd = os.NewFile(uintptr(fd), "client"), fd
+	s.file, s.fd = os.NewFile(uintptr(fd), "socket"), fd
 	go s.run(fileConn{s.file}, nil)
 }
 
@@ -161,7 +152,6 @@ func (p *portable) newSocket(c *proxy.Conn) *portableSocket {
 	s := newPortableSocket(p, c)
 	c.Socket = s
 	p.open++
-	p.hostWoken.Store(false) // nothing was dispatched while there was no socket
 	p.running.Add(1)
 	return s
 }

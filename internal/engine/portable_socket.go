@@ -2,12 +2,9 @@ package engine
 
 import (
 	"context"
-	"crypto/tls"
-	"errors"
 	"net"
 	"os"
 	"sync"
-	"syscall"
 	"time"
 
 	"nuthatch/internal/proxy"
@@ -21,8 +18,6 @@ type portableSocket struct {
 	ctx    context.Context
 	cancel context.CancelFunc
 
-	tls *tls.Config
-
 	reads  chan int  // the most bytes to read
 	writes chan bool // true to write output, false to shut down
 
@@ -32,13 +27,13 @@ type portableSocket struct {
 
 	// These are the worker's.
 	conn                                *proxy.Conn
-	file                                *os.File // of a client
+	file                                *os.File // of a socket that was adopted
 	fd                                  int
 	reading, writing, shut, interrupted bool
 }
 
 func newPortableSocket(p *portable, c *proxy.Conn) *portableSocket {
-	s := &portableSocket{driver: p, conn: c, tls: c.TLS(), reads: make(chan int, 1), writes: make(chan bool, 1)}
+	s := &portableSocket{driver: p, conn: c, reads: make(chan int, 1), writes: make(chan bool, 1)}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	return s
 }
@@ -83,19 +78,11 @@ func (s *portableSocket) interruptRead(interrupt bool) {
 
 func (s *portableSocket) report(e portableEvent) {
 	e.socket = s
-	s.driver.post(e)
+	s.driver.events <- e
 }
 
 func (s *portableSocket) runDialed(addr topology.Addr, ackTimeout time.Duration) {
-	dialer := net.Dialer{KeepAliveConfig: keepAlive}
-	if addr.Path == "" {
-		dialer.Control = func(_, _ string, raw syscall.RawConn) error {
-			var err error
-			failed := raw.Control(func(fd uintptr) { err = setAckTimeout(int(fd), ackTimeout) })
-			return errors.Join(failed, err)
-		}
-	}
-	s.run(dialer.DialContext(s.ctx, addr.Network(), addr.String()))
+	s.run(dial(s.ctx, addr, ackTimeout))
 }
 
 // run serves conn, or reports why there is none, until the socket is cancelled.
@@ -119,15 +106,15 @@ func (s *portableSocket) run(conn net.Conn, err error) {
 }
 
 func (s *portableSocket) serve(conn streamConn, others *sync.WaitGroup) error {
-	_, accepted := conn.(fileConn)
-	out, read, err := s.open(conn, accepted)
+	raw, err := conn.SyscallConn()
 	if err != nil {
 		return err
 	}
-	if !accepted {
+	read := plainReader(raw, s.driver.buffers)
+	if _, adopted := conn.(fileConn); !adopted {
 		s.report(portableEvent{kind: dialed})
 	}
-	others.Go(func() { s.writeLoop(out) })
+	others.Go(func() { s.writeLoop(conn) })
 	for {
 		select {
 		case <-s.ctx.Done():
@@ -138,15 +125,7 @@ func (s *portableSocket) serve(conn streamConn, others *sync.WaitGroup) error {
 	}
 }
 
-func (s *portableSocket) open(conn streamConn, accepted bool) (sender, reader, error) {
-	if s.tls != nil {
-		return openTLS(s.ctx, conn, s.tls, accepted)
-	}
-	raw, err := conn.SyscallConn()
-	return conn, plainReader(raw, s.driver.buffers), err
-}
-
-func (s *portableSocket) writeLoop(conn sender) {
+func (s *portableSocket) writeLoop(conn streamConn) {
 	for {
 		select {
 		case <-s.ctx.Done():

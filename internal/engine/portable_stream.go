@@ -2,7 +2,6 @@ package engine
 
 import (
 	"errors"
-	"io"
 	"net"
 	"os"
 	"syscall"
@@ -31,12 +30,6 @@ func (c fileConn) CloseWrite() error {
 	return errors.Join(raw.Control(func(fd uintptr) { err = syscall.Shutdown(int(fd), syscall.SHUT_WR) }), err)
 }
 
-// A sender is the sending half of a connection.
-type sender interface {
-	io.Writer
-	CloseWrite() error
-}
-
 // A reader waits for at most limit bytes.
 type reader func(limit int) portableEvent
 
@@ -46,7 +39,7 @@ func plainReader(raw syscall.RawConn, buffers chan []byte) reader {
 	var size int
 	var event portableEvent
 	tryRead := func(fd uintptr) (done bool) {
-		event = portableEvent{kind: received, buffer: <-buffers, shared: true}
+		event = portableEvent{kind: received, buffer: <-buffers}
 		for event.err = syscall.EINTR; errors.Is(event.err, syscall.EINTR); {
 			event.n, event.err = syscall.Read(int(fd), event.buffer[:size])
 		}

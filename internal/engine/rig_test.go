@@ -1,11 +1,13 @@
 package engine
 
 import (
+	"cmp"
 	"fmt"
 	"log/slog"
 	"net"
 	"os"
 	"runtime"
+	"slices"
 	"sync"
 	"syscall"
 	"testing"
@@ -105,11 +107,19 @@ type rig struct {
 
 func startRig(t *testing.T, kind Kind, workers int, server string, settings ...string) *rig {
 	t.Helper()
-	return startImpatientRig(t, kind, workers, 0, server, settings...)
+	return rigOptions{Options: Options{Kind: kind, MinWorkers: workers}, workers: workers}.start(t, server, settings...)
 }
 
-func startImpatientRig(t *testing.T, kind Kind, workers int, ackTimeout time.Duration, server string, settings ...string) *rig {
+type rigOptions struct {
+	Options
+	workers    int
+	ackTimeout time.Duration
+	memory     int64
+}
+
+func (o rigOptions) start(t *testing.T, server string, settings ...string) *rig {
 	t.Helper()
+	workers := max(o.workers, 1)
 	yaml := fmt.Sprintf("test:\n  listen: 127.0.0.1:1\n  redis: true\n  servers: ['%s:1']\n", server)
 	for _, setting := range settings {
 		yaml += "  " + setting + "\n"
@@ -118,13 +128,13 @@ func startImpatientRig(t *testing.T, kind Kind, workers int, ackTimeout time.Dur
 	testbed.Check(t, err)
 	log := slog.New(slog.DiscardHandler)
 	pools := []*proxy.Pool{proxy.NewPool(topology.NewPool(cfg.Pools[0], log), redis.New())}
-	budget := buffer.NewBudget(256<<20, workers)
+	budget := buffer.NewBudget(cmp.Or(o.memory, 256<<20), workers)
 	r := &rig{t: t, listener: listen(t)}
 	for i := range workers {
-		options := proxy.Options{Index: i, Pools: pools, Budget: budget, Log: log, Poison: true, Crowd: 10, AckTimeout: ackTimeout}
+		options := proxy.Options{Index: i, Pools: pools, Budget: budget, Log: log, Poison: true, Crowd: 10, AckTimeout: o.ackTimeout}
 		r.workers = append(r.workers, proxy.NewWorker(options))
 	}
-	r.Group, err = Start(kind, r.workers)
+	r.Group, err = Start(r.workers, o.Options)
 	testbed.Check(t, err)
 	t.Cleanup(func() {
 		r.Stop()
@@ -161,4 +171,11 @@ func (r *rig) clients() (counts []int64) {
 func (r *rig) buffered() (bytes int64) {
 	r.Each(func(w *proxy.Worker) { bytes += w.Buffered() })
 	return bytes
+}
+
+func (r *rig) expectClients(want ...int64) {
+	r.t.Helper()
+	if got := r.clients(); !slices.Equal(got, want) {
+		r.t.Fatalf("the workers have %v clients, want %v", got, want)
+	}
 }

@@ -2,7 +2,6 @@ package engine
 
 import (
 	"encoding/binary"
-	"runtime"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -19,7 +18,11 @@ const (
 	sending
 	dialing
 	cancelling
-	waking // not a socket's
+
+	// These are no socket's.
+	waking
+	listening
+	unlistening
 )
 
 func userData(fd int32, op operation) uint64 { return uint64(fd)<<8 | uint64(op) }
@@ -34,6 +37,8 @@ const routineSendBytes = 32 << 10
 // last turn's writes and waits for input.
 type uring struct {
 	waker
+	threadClock
+	listeners
 	worker  *proxy.Worker
 	ring    *ring
 	buffers *ringBuffers
@@ -66,12 +71,11 @@ type uringSocket struct {
 }
 
 func newUring(w *proxy.Worker) (driver, error) {
-	runtime.LockOSThread() // for good: the thread ends with the loop
 	r, err := newRing()
 	if err != nil {
 		return nil, err
 	}
-	u := &uring{worker: w, ring: r}
+	u := &uring{worker: w, ring: r, listeners: listeners{}}
 	if u.buffers, err = newRingBuffers(r, w.ReadAheadBytes()); err != nil {
 		r.close()
 		return nil, err
@@ -150,8 +154,10 @@ func (u *uring) dispatch() {
 
 func (u *uring) complete(c cqe) {
 	op, more := operation(c.userData), c.flags&cqeMore != 0
-	if op == waking {
-		if !more {
+	if op >= waking {
+		if op == listening {
+			u.polledListener(int32(c.userData >> 8))
+		} else if op == waking && !more {
 			u.watchWaker()
 		}
 		return
@@ -214,7 +220,7 @@ func (u *uring) apply(c *proxy.Conn) {
 		}
 		u.syncReceive(s)
 		if c.Lending() && s.inFlight == 0 {
-			lend(u.worker, c, int(s.fd))
+			u.table.lend(u.worker, c, int(s.fd))
 		}
 	}
 }

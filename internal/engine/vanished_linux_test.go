@@ -38,7 +38,7 @@ func TestARequestToAVanishedHostFails(t *testing.T) {
 						<-t.Context().Done()
 					}
 				})
-				client := startImpatientRig(t, kind, 1, 500*time.Millisecond, server).dial()
+				client := rigOptions{Options: Options{Kind: kind}, ackTimeout: 500 * time.Millisecond}.start(t, server).dial()
 				client.Exchange(request, testbed.Nil)
 				testbed.Check(t, dropPackets(<-accepted))
 				client.Exchange(request, "-ERR Connection timed out\r\n")

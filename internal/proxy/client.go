@@ -49,6 +49,8 @@ type Client struct {
 	// outrun its reading. Replies do not add to it: it has asked for those.
 	pushBacklog int32
 
+	requests uint32 // served since Worker.CountRequests
+
 	strand        uint16 // which of a server's shared backends it uses
 	round         uint16 // the last in which it counted as active: see pace
 	postponed     postponement
@@ -88,7 +90,7 @@ func (c *Client) wrote(n int) {
 		c.conn.touch()
 	}
 	c.notReading = false
-	if c.conn.writing || c.inputEnded || !c.conn.reading || c.conn.worker.handover != nil {
+	if c.conn.writing || c.inputEnded || !c.conn.reading || c.conn.worker.handover != nil || c.move != nil {
 		c.conn.touch()
 	}
 }

@@ -66,7 +66,9 @@ func (c *Client) close() {
 	}
 	c.first, c.last = nil, nil
 	c.endWaiting()
-	c.session.Close()
+	if !c.at(transferred) {
+		c.session.Close()
+	}
 	c.eachOwn((*Backend).Close)
 	c.Forget()
 	c.Charge(-c.chargedBytes)
@@ -94,8 +96,9 @@ func (c *Client) close() {
 	w.hasRemoved = w.hasRemoved || p.removed
 	if c.faulty {
 		p.stats.ClientErr++
-	} else if !c.at(sent) {
+	} else if !c.at(sent) && !c.at(transferred) {
 		p.stats.ClientEOF++
 	}
+	w.mustRest = w.resting
 	w.checkDrained()
 }

@@ -20,7 +20,8 @@ type Conn struct {
 	client  *Client  // one of client and backend is set
 	backend *Backend // may have gone on to another Conn once this one is closing
 
-	tls *tls.Config
+	tls    *tls.Config // nil for a plain connection
+	secure *tlsLayer   // nil until its handshake is done
 
 	// out stays in place until the engine calls Wrote or Closed, because the
 	// kernel may be reading it.
@@ -55,9 +56,6 @@ func (c *Conn) AckTimeout() time.Duration {
 	return c.worker.ackTimeout
 }
 
-// TLS is nil for a plain connection. It never changes.
-func (c *Conn) TLS() *tls.Config { return c.tls }
-
 // Reading reports whether input is wanted. Input that is already on its way is
 // accepted either way.
 func (c *Conn) Reading() bool { return c.reading }
@@ -70,21 +68,39 @@ func (c *Conn) Metered() bool { return c.worker.memory.congested && c.client != 
 func (c *Conn) Trickle() bool { return c.Metered() && c.client != c.worker.uploads.client }
 
 // Writing reports whether there is output to write now.
-func (c *Conn) Writing() bool { return c.writing }
+func (c *Conn) Writing() bool {
+	if c.secure != nil {
+		return c.secure.records.Len() > 0 && !c.closing
+	}
+	return c.writing
+}
+
+// wire returns the output as the socket is to have it.
+func (c *Conn) wire() *buffer.Queue {
+	if c.secure != nil {
+		return &c.secure.records
+	}
+	return &c.out
+}
 
 // Routine reports whether nothing waits for the news that the output was written.
-func (c *Conn) Routine() bool { return c.reading && (c.client == nil || !c.client.inputEnded) }
+func (c *Conn) Routine() bool {
+	if c.secure != nil && c.out.Len() > c.secure.encrypted {
+		return false // the rest is encrypted only then
+	}
+	return c.reading && (c.client == nil || !c.client.inputEnded)
+}
 
 // Unwritten is the size of the output.
-func (c *Conn) Unwritten() int { return c.out.Len() }
+func (c *Conn) Unwritten() int { return c.wire().Len() }
 
 // Output fills dst with the first pieces of the output and returns the part
 // filled. They borrow from c until Worker.Wrote or Worker.Closed.
-func (c *Conn) Output(dst [][]byte) [][]byte { return c.out.Segments(dst) }
+func (c *Conn) Output(dst [][]byte) [][]byte { return c.wire().Segments(dst) }
 
 // Finished reports whether all output is written and no more will come, so that
 // the sending half of the socket is to be shut down.
-func (c *Conn) Finished() bool { return c.finished }
+func (c *Conn) Finished() bool { return c.finished && (c.secure == nil || c.secure.records.Len() == 0) }
 
 // touch queues c for NextChanged.
 func (c *Conn) touch() {
@@ -105,8 +121,20 @@ func (c *Conn) touch() {
 // it leaves the budget now: otherwise one shortage would close several clients.
 func (c *Conn) close() {
 	c.closing, c.reading, c.writing, c.lending = true, false, false, false
-	c.outputPool().Charge(-c.out.Held())
+	c.outputPool().Charge(-c.outputHeld())
+	if t := c.secure; t != nil {
+		c.worker.chargeTLSInput(-t.inputBytes)
+		t.inputBytes = 0
+	}
 	c.touch()
+}
+
+// outputHeld is the memory of the output, in both its forms.
+func (c *Conn) outputHeld() int {
+	if c.secure != nil {
+		return c.out.Held() + c.secure.records.Held()
+	}
+	return c.out.Held()
 }
 
 func (c *Conn) outputPool() *buffer.Pool {

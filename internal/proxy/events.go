@@ -2,11 +2,6 @@ package proxy
 
 import "errors"
 
-// A HandshakeError is how an engine reports that TLS could not be set up.
-type HandshakeError struct{ Cause error }
-
-func (e HandshakeError) Error() string { return "TLS handshake failed: " + e.Cause.Error() }
-
 // Accept begins a client of the pool with that index. peer names it in logs.
 func (w *Worker) Accept(pool int, peer Peer) *Conn {
 	p := w.pool(pool)
@@ -34,21 +29,33 @@ func (w *Worker) Connected(c *Conn) {
 
 // Received reports input. It borrows data for the call.
 func (w *Worker) Received(c *Conn, data []byte) {
-	switch {
+	switch w.activeAt = w.now; {
 	case c.closing:
-		return
-	case c.client != nil:
-		c.client.received(data)
+	case c.secure != nil:
+		c.decrypt(data)
+		w.checkMemory()
 	default:
+		c.receive(data)
+	}
+}
+
+// receive borrows plaintext.
+func (c *Conn) receive(data []byte) {
+	if c.client != nil {
+		c.client.received(data)
+	} else {
 		c.backend.received(data)
 	}
-	w.checkMemory()
+	c.worker.checkMemory()
 }
 
 // Wrote reports that the first n bytes of c's output were written.
 func (w *Worker) Wrote(c *Conn, n int) {
 	if c.closing {
 		return
+	}
+	if w.activeAt = w.now; c.secure != nil {
+		n = c.wroteRecords(n)
 	}
 	// A server that reads its oldest request is not silent. Later ones prove
 	// nothing, since a dead server's socket takes them too.
@@ -98,8 +105,9 @@ func (w *Worker) Review(c *Conn) { c.touch() }
 // Closed reports that the engine is done with a Conn that is Closing.
 func (w *Worker) Closed(c *Conn) {
 	c.closed = true
-	c.outputPool().Charge(c.out.Held())
+	c.outputPool().Charge(c.outputHeld())
 	c.out.Release(c.outputPool())
+	c.wire().Release(c.outputPool())
 }
 
 // NextChanged returns a connection that may want something new of the engine, or
@@ -120,6 +128,9 @@ func (w *Worker) NextChanged() *Conn {
 			c.client.settle()
 		default:
 			c.backend.settle()
+		}
+		if c.secure != nil && !c.closing {
+			c.encrypt()
 		}
 		c.changed, c.nextChanged = false, nil
 		if !c.closed {

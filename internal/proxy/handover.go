@@ -32,12 +32,14 @@ type Handover struct {
 type moveStage uint8
 
 const (
-	staying  moveStage = iota
-	awaiting           // the session is getting ready
-	leaving            // nothing further is served
-	unable             // its descriptor could not be duplicated
-	sent               // the new owner has it too
+	staying      moveStage = iota
+	awaiting               // the session is getting ready
+	leaving                // nothing further is served
+	transferring           // likewise, on its way to another worker: see transfer.go
+	unable                 // its descriptor could not be duplicated
+	sent                   // the new owner has it too
 	arriving
+	transferred
 )
 
 // A move is the state of a client that is leaving or arriving.
@@ -77,7 +79,7 @@ func (w *Worker) Leaving() (count int) {
 
 func (c *Client) toMove() bool {
 	h := c.conn.worker.handover
-	return h != nil && (h.Moves == nil || h.Moves(c.pool.index)) && c.conn.tls == nil && !c.inputEnded
+	return h != nil && (h.Moves == nil || h.Moves(c.pool.index)) && c.conn.tls == nil && c.conn.secure == nil && !c.inputEnded
 }
 
 // frozen reports whether a move keeps the client's requests from being served.
@@ -88,7 +90,7 @@ func (c *Client) frozen() bool {
 // reviewMove decides whether a client that is still ours is to leave. One that
 // does not read its replies may be busy writing, and is served until it does.
 func (c *Client) reviewMove() {
-	if c.move != nil && c.move.stage >= unable {
+	if c.move != nil && c.move.stage >= transferring {
 		return
 	}
 	mover, ok := c.session.(Mover)
@@ -111,7 +113,8 @@ func (c *Client) reviewMove() {
 func (c *Client) at(stage moveStage) bool { return c.move != nil && c.move.stage == stage }
 
 func (c *Client) mayLend() bool {
-	return c.at(leaving) && c.owed == 0 && c.postponed == notPostponed && c.conn.out.Len() == 0
+	return c.move != nil && (c.at(leaving) || (c.at(transferring) && c.mayTransfer())) &&
+		c.owed == 0 && c.postponed == notPostponed && c.conn.outputHeld() == 0
 }
 
 // Lending reports whether the engine is to end any read that is under way, and
@@ -124,7 +127,14 @@ func (w *Worker) Lent(conn *Conn, fd int, err error) {
 	c := conn.client
 	conn.lending = false
 	conn.touch()
-	if err != nil {
+	switch {
+	case c.at(transferring) && err == nil:
+		c.transfer(fd)
+		return
+	case c.at(transferring):
+		c.move = nil // it is served as well here
+		return
+	case err != nil:
 		c.pool.log.Warn("cannot hand over a client", "client", c.peer.String(), "error", err.Error())
 		c.move.stage = unable
 		return

@@ -69,7 +69,7 @@ func (m *memoryState) adjust(limit int64) {
 }
 
 func (w *Worker) memoryDue() time.Duration {
-	if max(w.Buffered(), w.memory.surveyed) > w.budget.Limit()/32 {
+	if max(w.Buffered(), w.memory.surveyed)-w.tlsInputBytes > w.budget.Limit()/32 {
 		return w.now + watchTime
 	}
 	return Never
@@ -87,7 +87,7 @@ func (c *Client) input() int { return c.partial.Len() + len(c.partial.Room()) + 
 
 func (w *Worker) eachHolder(visit func(holder)) {
 	for _, c := range w.clients {
-		if bytes := c.input() + c.memo.Len() + c.chargedBytes + c.heldBytes + c.replyRoom() + c.conn.out.Held(); bytes > 0 {
+		if bytes := c.input() + c.memo.Len() + c.chargedBytes + c.heldBytes + c.replyRoom() + c.conn.out.Held() + c.conn.secure.held(); bytes > 0 {
 			visit(holder{client: c, bytes: bytes})
 		}
 	}
@@ -95,7 +95,7 @@ func (w *Worker) eachHolder(visit func(holder)) {
 	// hold more than any window allows.
 	for _, b := range w.backends {
 		if b.conn != nil && (b.oldest() != nil || b.pending.Len() > 0) {
-			bytes := b.pending.Len() + b.conn.out.Held() + (b.unsent.count+b.sent.count)*requestBytes
+			bytes := b.pending.Len() + b.conn.outputHeld() + (b.unsent.count+b.sent.count)*requestBytes
 			visit(holder{backend: b, bytes: bytes})
 		}
 	}
@@ -147,6 +147,8 @@ func (c *Client) shed(bytes int) {
 		reason = "max_memory: its unfinished requests are the largest"
 	case c.heldBytes+c.replyRoom() > bytes/2:
 		reason = "max_memory: its unfinished replies are the largest"
+	case c.conn.out.Len() == 0 && c.conn.secure.held() > bytes/2:
+		reason = "max_memory: its TLS buffers are the largest"
 	}
 	c.pool.log.Warn("closing client", "client", c.peer.String(), "reason", reason,
 		"held_bytes", bytes, "max_memory", w.budget.Limit())

@@ -35,6 +35,7 @@ func (p *LocalPool) SlowLog() *insight.SlowLog { return p.shared.SlowLog() }
 
 // serveOne has the session act on a request, and counts it unless it is postponed.
 func (c *Client) serveOne(request []byte) {
+	c.requests++
 	c.beginServing()
 	c.session.Serve(request)
 	c.endServing()

@@ -122,18 +122,24 @@ func (p *LocalPool) preconnect() {
 }
 
 func (p *LocalPool) newClient(peer Peer) *Client {
+	c := p.addClient(peer, p.accepted)
+	c.session = p.protocol.NewSession(c)
+	p.accepted++
+	p.stats.TotalConnections++
+	return c
+}
+
+// addClient returns a client that has no session yet.
+func (p *LocalPool) addClient(peer Peer, serial uint32) *Client {
 	w := p.worker
-	c := &Client{pool: p, peer: peer, index: int32(len(w.clients)), serial: p.accepted, lane: p.lanes[0], replyBytes: firstReplyBytes}
+	c := &Client{pool: p, peer: peer, index: int32(len(w.clients)), serial: serial, lane: p.lanes[0], replyBytes: firstReplyBytes}
 	p.refresh()
 	c.conn = Conn{worker: w, client: c, tls: p.config.TLS}
 	c.followTable()
-	c.session = p.protocol.NewSession(c)
 	c.conn.touch()
 	w.clients = append(w.clients, c)
 	w.clientCount.Add(1)
-	p.accepted++
 	p.stats.ClientConnections++
-	p.stats.TotalConnections++
 	if w.draining || p.removed {
 		c.endInput()
 	}

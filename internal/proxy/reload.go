@@ -10,7 +10,7 @@ import (
 
 // AddPool starts to serve a pool, under the next index.
 func (w *Worker) AddPool(pool *Pool) {
-	if p := w.addPool(pool); p.config.Preconnect {
+	if p := w.addPool(pool); p.config.Preconnect && !w.resting {
 		p.preconnect()
 	}
 }

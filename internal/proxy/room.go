@@ -40,6 +40,9 @@ func (c *Client) replyRoom() (bytes int) {
 // large. An engine that reads synchronously may read straight into it, and then
 // passes the part it filled to Received.
 func (c *Conn) Room() []byte {
+	if c.secure != nil {
+		return nil
+	}
 	if client := c.client; client != nil {
 		if client.partial.Len() > 0 && client.stash.Len() == 0 && !client.mustWait() && !client.inputEnded {
 			return roomIn(&client.partial, client.session)

@@ -45,6 +45,7 @@ type Worker struct {
 	now    time.Duration
 	sample bool
 
+	activeAt   time.Duration
 	ackTimeout time.Duration
 
 	pools      []*LocalPool // by ascending index
@@ -74,6 +75,9 @@ type Worker struct {
 	whole buffer.Queue
 	// scratch is for an error reply on its way into a queue.
 	scratch []byte
+	// plaintext is for the input of a TLS connection, and is made when first needed.
+	plaintext     []byte
+	tlsInputBytes int64 // what TLS connections hold even while they are idle
 
 	holding, throttled, lingering, napping waitList
 
@@ -94,6 +98,10 @@ type Worker struct {
 	handover   *Handover
 	handedOver func() // its Done, until that is called
 	moves      uint64
+
+	transfers *transfers
+	resting   bool // see SetResting
+	mustRest  bool // its backends are to close once it has no client
 }
 
 // NewWorker returns a worker with no connection.
@@ -133,6 +141,9 @@ func (w *Worker) Begin(now time.Duration) {
 	}
 }
 
+// ActiveAt is the time of the last turn in which a socket was read or written.
+func (w *Worker) ActiveAt() time.Duration { return w.activeAt }
+
 // Preconnect dials the servers of the pools that ask for it.
 func (w *Worker) Preconnect() {
 	for _, p := range w.pools {
@@ -170,6 +181,12 @@ func (w *Worker) Settle() {
 	if w.now >= max(w.backendsDue, w.graceUntil) {
 		w.expireBackends()
 	}
+	if w.transfers != nil {
+		w.settleTransfers()
+	}
+	if w.mustRest && len(w.clients) == 0 {
+		w.rest()
+	}
 	if w.hasRemoved {
 		w.forgetRemoved()
 	}
@@ -191,11 +208,11 @@ func (w *Worker) Deadline() time.Duration {
 	if w.sweepDue == Never && w.requests.Spare()+w.replies.Spare()+int64(w.spareRequests.Len()) > 0 {
 		w.sweepDue = w.now + sweepTime
 	}
-	if w.behind || w.hasRemoved {
+	if w.behind || w.hasRemoved || (w.mustRest && len(w.clients) == 0) {
 		return w.now
 	}
 	return min(w.holding.due(), w.throttled.due(), w.lingering.due(), w.napping.due(),
-		max(w.backendsDue, w.graceUntil), w.sweepDue, w.memoryDue(), w.uploadsDue(), w.pace.due(w.now))
+		max(w.backendsDue, w.graceUntil), w.sweepDue, w.memoryDue(), w.uploadsDue(), w.transfersDue(), w.pace.due(w.now))
 }
 
 func (w *Worker) expireBackends() {

@@ -79,7 +79,7 @@ func (c *client) accepted() {
 
 func (w *world) admitted() (count int) {
 	for _, c := range w.visitors {
-		if c.conn != nil && !c.refused && !c.conn.Closing() {
+		if c.conn != nil && !c.refused && (!c.conn.Closing() || c.inTransit) {
 			count++
 		}
 	}

@@ -44,9 +44,12 @@
 // and only the connections that the reload concerns are closed. It may end a
 // watch, and if it changes the servers, messages may be lost or reordered.
 //
+// With several workers, clients are transferred between them at any time, which
+// is no fault and must go unnoticed.
+//
 // A run has three acts. Clients and faults play until nothing is left to
 // happen; then new clients must be served without an error; then the workers
-// close, and must hold nothing.
+// rest or close, and must hold nothing.
 //
 // What only rare seeds reach is also played by hand, in conversation_test.go.
 //

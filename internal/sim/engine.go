@@ -33,6 +33,7 @@ type engine struct {
 	dials      int
 	drains     int
 	eagerTurns int
+	sending    bool // see sendClients
 	draining   bool
 	closed     bool
 }

@@ -37,6 +37,8 @@ var (
 	addressChange  = declare(quirk, "address change", 60)
 	scriptFlushed  = declare(quirk, "server forgets its script", 40)
 	slotMigrates   = declare(quirk, "slot migrates", 100)
+	clientsSent    = declare(quirk, "worker sends clients away", 100)
+	noDuplicate    = declare(quirk, "socket cannot be duplicated", 20)
 	staleView      = declare(quirk, "stale view", 50)
 
 	failover        = declare(fault, "failover", 100)
@@ -86,6 +88,7 @@ var (
 	serverDown        = declare(path, "server marked down", 0)
 	probeFailed       = declare(path, "probe failed", 0)
 	probeSucceeded    = declare(path, "probe succeeded", 0)
+	clientTransferred = declare(path, "client changes worker", 0)
 	drained           = declare(path, "drained", 0)
 	committed         = declare(path, "transaction committed", 0)
 	committedPerShard = declare(path, "transaction committed per shard", 0)

@@ -41,6 +41,7 @@ type socket struct {
 	blocked    bool     // a write found no room
 
 	queued, closing, closed bool
+	inTransit               bool // between two workers, so conn is the last one's
 }
 
 func newSocket(e *engine, name string) *socket {
@@ -115,14 +116,20 @@ func (s *socket) apply() {
 		if c.Writing() && s.submitted == nil && s.unreported == 0 {
 			s.send()
 		}
+		if c.Lending() && !s.pausing {
+			s.lend()
+		}
 	}
 }
 
 // poll reports the socket's news to the worker.
 func (s *socket) poll() {
 	s.queued = false
+	if s.conn != nil && !s.inTransit && s.conn.Lending() {
+		s.engine.worker.Review(s.conn) // the read that was in the way may end now
+	}
 	switch {
-	case s.closed || s.conn == nil:
+	case s.closed || s.conn == nil || s.inTransit:
 	case s.engine.completes && s.world.strikes(lateCompletion, s.name):
 		s.notify()
 	case s.closing:

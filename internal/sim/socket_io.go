@@ -16,7 +16,7 @@ func (s *socket) syncReceive() {
 		}
 	}
 	s.receiving, s.trickle = reading, s.conn.Trickle()
-	if (s.receiving || s.pausing) && s.hasInput() {
+	if (s.receiving && s.hasInput()) || (s.pausing && (s.hasInput() || s.conn.Lending())) {
 		s.notify()
 	}
 }

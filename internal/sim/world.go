@@ -63,6 +63,9 @@ func Run(seed uint64, trace io.Writer) (Coverage, error) {
 		w.playFaults()
 		if !w.drain {
 			w.playRecovery()
+			if seed%2 == 0 {
+				w.playRest()
+			}
 		}
 		w.playShutdown()
 	})
@@ -122,6 +125,7 @@ func (w *world) playFaults() {
 	}
 	w.planReshaping()
 	w.scheduleReloads()
+	w.planTransfers()
 	if w.drain {
 		at := w.delay(2 * w.span)
 		for _, e := range w.engines {

@@ -28,8 +28,10 @@ type ProxyOptions struct {
 	Config  string // the file's text, in place of Pools
 	Engine  string // nuthatch only; its default if empty
 	Workers int    // nuthatch only; its default if 0
-	Args    []string
-	Wrapper Wrapper
+	// MinWorkers is for a test that needs clients on several workers without a load.
+	MinWorkers int
+	Args       []string
+	Wrapper    Wrapper
 }
 
 // A Proxy is a nuthatch or nutcracker process whose files are all scratch
@@ -58,6 +60,9 @@ func Launch(t T, o ProxyOptions) *Proxy {
 	}
 	if o.Workers != 0 {
 		args = append(args, "--workers", strconv.Itoa(o.Workers))
+	}
+	if o.MinWorkers != 0 {
+		args = append(args, "--min-workers", strconv.Itoa(o.MinWorkers))
 	}
 	p.Process = Start(t, Command{Program: o.Binary, Args: append(args, o.Args...), Wrapper: o.Wrapper})
 	return p

@@ -17,7 +17,7 @@ _nuthatch() {
 		return
 		;;
 	-v | --verbose | -s | --stats-port | -a | --stats-addr | -i | --stats-interval | -m | --mbuf-size | \
-		--workers | --max-memory | --drain-timeout | --upgrade-timeout | --admin-addr | --pool | --max-frame \
+		--workers | --min-workers | --busy-poll | --max-memory | --drain-timeout | --upgrade-timeout | --admin-addr | --pool | --max-frame \
 		| --user | --timeout | --settle | --max-lag | --sni)
 		compopt +o default 2>/dev/null
 		return 0
@@ -41,6 +41,7 @@ _nuthatch() {
 		*)
 			choices="--help --version --test-conf --daemonize --describe-stats --verbose --output --conf-file
 				--stats-port --stats-addr --stats-interval --pid-file --mbuf-size --engine --workers --max-memory
+				--min-workers --busy-poll
 				--drain-timeout --watch --upgrade-timeout --admin-addr --admin-token-file --admin-pprof --log-format"
 			((COMP_CWORD == 1)) && choices+=" demo where plan bus help version"
 			;;

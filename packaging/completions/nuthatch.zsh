@@ -16,7 +16,9 @@ _nuthatch_proxy() {
 		'(-p --pid-file)'{-p+,--pid-file=}'[write the process id to this file]:file:_files' \
 		'(-m --mbuf-size)'{-m+,--mbuf-size=}'[has no effect]:n: ' \
 		'--engine=[how sockets are driven]:name:(auto uring epoll portable)' \
-		'--workers=[number of worker threads]:n: ' \
+		'--workers=[the most worker threads to use]:n: ' \
+		'--min-workers=[worker threads in use whatever the load]:n: ' \
+		'--busy-poll=[how long a worker polls before it sleeps]:time: ' \
 		'--max-memory=[bound on buffered data]:size: ' \
 		'--drain-timeout=[how long a stop waits for replies]:time: ' \
 		'--watch[reload when the configuration or a file that it names changes]' \

@@ -69,7 +69,7 @@ func memcachedPool(t *testing.T, settings ...string) *pool {
 func (p *pool) start(redis bool, settings []string) {
 	p.Helper()
 	p.addr = testbed.TCP(p)
-	p.proxy = testbed.StartNuthatch(p, testbed.ProxyOptions{Binary: binary, Workers: 2, Pools: []testbed.Pool{{
+	p.proxy = testbed.StartNuthatch(p, testbed.ProxyOptions{Binary: binary, Workers: 2, MinWorkers: 2, Pools: []testbed.Pool{{
 		Name: "main", Listen: p.addr, Redis: redis, Settings: settings,
 		Servers: testbed.ServerLines(testbed.Addrs(p.servers)...),
 	}}})

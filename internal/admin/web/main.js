@@ -35,7 +35,7 @@ function showPool(status, pool) {
 /** @param {Status} status */
 function showStatus(status) {
   const buffers = `buffers ${bytes(status.memoryUsed)} of ${bytes(status.memoryLimit)}`;
-  const details = [status.version, `${plural(status.workers, "worker")} on ${status.engine}`, buffers].filter(Boolean);
+  const details = [status.version, `${status.workersInUse} of ${plural(status.workers, "worker")} in use, on ${status.engine}`, buffers].filter(Boolean);
   show(byId("process"), `${status.host} · up ${span(status.uptime)}`, html("span", { class: "wide" }, ` · ${details.join(" · ")}`));
   showVerdict(status);
   byId("pool").hidden = !status.pool;

@@ -22,8 +22,8 @@
  */
 
 /**
- * @typedef {{host: string, version: string, engine: string, workers: number, now: number, uptime: number,
- *   memoryUsed: number, memoryLimit: number, findings: Finding[], pools: PoolBrief[], pool: Pool | null, chart: Point[]}} Status
+ * @typedef {{host: string, version: string, engine: string, workers: number, workersInUse: number, now: number,
+ *   uptime: number, memoryUsed: number, memoryLimit: number, findings: Finding[], pools: PoolBrief[], pool: Pool | null, chart: Point[]}} Status
  */
 
 export {};

@@ -48,3 +48,9 @@ func (s *session) Restore(state []byte) error {
 }
 
 func (*session) Moving() bool { return false }
+
+func (*session) MayTransfer() bool { return true }
+
+func (s *session) Transferred(c *proxy.Client, to proxy.Protocol) {
+	s.protocol, s.client = to.(*protocol), c //nolint:errcheck // a pool has one protocol on all workers
+}

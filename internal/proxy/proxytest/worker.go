@@ -80,7 +80,9 @@ func (w *worker) apply(core *proxy.Conn) {
 		s.dials = append(s.dials, c)
 	default:
 		c.reading, c.finished = core.Reading(), core.Finished()
-		c.write()
+		if c.write(); core.Lending() && core.Transferring() {
+			w.core.Lent(core, 0, nil)
+		}
 	}
 }
 

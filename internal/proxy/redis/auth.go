@@ -33,18 +33,24 @@ func (p *protocol) setUsers() {
 		p.users = []config.User{{Name: defaultUser, Passwords: passwords}, {Name: cmp.Or(cfg.RedisUser, defaultUser), Passwords: passwords}}
 	}
 	p.pool.EachClient(func(c *proxy.Client) {
-		switch s, ok := c.Session().(*session); {
-		case !ok:
-		case !s.authenticated:
-			s.authenticated = p.open()
-		case !s.keepsLogin():
-			s.log.Warn("closing client", "client", c.Peer().String(), "reason", "its user was revoked or limited", "user", s.identity.userName())
-			// A postponed request can be what has made the worker take up the new
-			// configuration, and is then served once more.
-			s.authenticated = false
-			c.Abandon()
+		if s, ok := c.Session().(*session); ok {
+			s.followUsers()
 		}
 	})
+}
+
+// followUsers judges the session by a new configuration.
+func (s *session) followUsers() {
+	switch {
+	case !s.authenticated:
+		s.authenticated = s.open()
+	case !s.keepsLogin():
+		s.log.Warn("closing client", "client", s.client.Peer().String(), "reason", "its user was revoked or limited", "user", s.identity.userName())
+		// A postponed request can be what has made the worker take up the new
+		// configuration, and is then served once more.
+		s.authenticated = false
+		s.client.Abandon()
+	}
 }
 
 // keepsLogin binds a session to its user in a new configuration. As with Redis's

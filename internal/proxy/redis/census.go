@@ -48,6 +48,9 @@ func (c *census) addHub(h *hub) {
 	defer c.mu.Unlock()
 	hubs := []*hub{h}
 	if others := c.hubs.Load(); others != nil {
+		if slices.Contains(*others, h) {
+			return // it has rested in between
+		}
 		hubs = append(hubs, *others...)
 	}
 	c.hubs.Store(&hubs)

@@ -112,3 +112,16 @@ func (s *session) awaitListeners() bool {
 	s.hub.publishesBy = table
 	return true
 }
+
+// Rest closes the feeds, which otherwise outlive their subscribers.
+func (p *protocol) Rest() {
+	h := &p.hub
+	for server, f := range h.feeds {
+		if f != nil {
+			f.backend.Close()
+			h.Lost(f.backend)
+			h.feeds[server] = nil
+		}
+	}
+	h.active = false
+}
