@@ -1,12 +1,16 @@
 package proxy
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // A proxy that forwards each request the moment it comes sends its servers one
 // small packet after another, and they spend their time on packets. So while many
-// clients wait for servers that are behind anyway, a worker pauses between turns,
-// and gathers the requests of several turns for each write to a server. Replies
-// leave in every turn, which keeps the clients busy meanwhile.
+// of a pool's clients wait for servers that are behind anyway, a worker gathers the
+// pool's requests of several turns for each write to a server. Replies leave in
+// every turn, which keeps the clients busy meanwhile. The worker also pauses between
+// turns, unless it has a client in a pool that wants no pause.
 //
 // The figures come from the benchmark's "own core" rows.
 const (
@@ -41,9 +45,9 @@ const (
 	maxQueueing = 2 * time.Millisecond
 )
 
-// A pace is what a worker knows of its load, and how it batches because of that.
+// A pace is what a worker knows of one pool's load, and how it batches because of that.
 type pace struct {
-	weight int // what a client counts for: see Options.Crowd
+	listed bool // in Worker.paces
 
 	waiting   int // clients with a request at a server that is not blocking
 	served    int // clients that began or ceased to wait in this turn
@@ -67,7 +71,35 @@ type roundCounts struct{ active, arrivals int }
 
 // Pause is how long the engine should let events gather before the next turn,
 // usually 0. It is valid after Settle.
-func (w *Worker) Pause() time.Duration { return w.pace.pause }
+func (w *Worker) Pause() time.Duration { return w.pause }
+
+// planBatches looks only at the pools that were busy in this turn or the last, so
+// the others cost nothing, however many there are.
+func (w *Worker) planBatches() {
+	w.pause = maxBatchPause
+	w.paces = slices.DeleteFunc(w.paces, func(p *pace) bool {
+		if p.plan(w.now); p.pause > 0 {
+			w.pause = min(w.pause, p.pause)
+		} else {
+			p.listed, p.served = false, 0
+		}
+		return !p.listed
+	})
+	if len(w.paces) < max(w.poolsWithClients, 1) {
+		w.pause = 0
+	}
+}
+
+// batchesDue is when requests that are withheld must be looked at again.
+func (w *Worker) batchesDue() time.Duration {
+	due := Never
+	for _, p := range w.paces {
+		if len(p.withheld) > 0 {
+			due = min(due, w.now+p.pause)
+		}
+	}
+	return due
+}
 
 // plan decides, once a turn's events are in, on the pause that follows it and on
 // whether requests go out before that.
@@ -115,17 +147,9 @@ func (p *pace) release(now time.Duration) {
 	p.withheld, p.gathered, p.gatherStart = p.withheld[:0], 0, now
 }
 
-// due is when requests that are withheld must be looked at again.
-func (p *pace) due(now time.Duration) time.Duration {
-	if len(p.withheld) > 0 {
-		return now + p.pause
-	}
-	return Never
-}
-
 // withhold reports whether b's pending requests are to wait for more.
 func (b *Backend) withhold() bool {
-	p := &b.pool.worker.pace
+	p := &b.pool.pace
 	if !p.gathering || !b.shared() || b.pending.Len() >= maxGatherBytes {
 		return false
 	}
@@ -150,8 +174,8 @@ func (b *Backend) noteLatency() {
 	w := b.pool.worker
 	took := w.now - b.timedAt
 	b.fastest = min(b.fastest, took-1) + 1
-	late := min(max(took-w.pace.pause-b.fastest, 0), maxQueueing)
-	w.pace.queueing += (late - w.pace.queueing) / 16
+	late := min(max(took-w.pause-b.fastest, 0), maxQueueing)
+	b.pool.pace.queueing += (late - b.pool.pace.queueing) / 16
 }
 
 // takeOff counts a request that a backend has taken.
@@ -169,22 +193,30 @@ func (c *Client) land() {
 }
 
 func (c *Client) beginWaiting() {
-	p := &c.conn.worker.pace
+	p, weight := c.countServed()
 	c.waiting = true
-	p.waiting += p.weight
-	p.served += p.weight
-	p.gathered += p.weight
-	p.this.arrivals += p.weight
+	p.waiting += weight
+	p.gathered += weight
+	p.this.arrivals += weight
 	if c.round != p.round {
 		c.round = p.round
-		p.this.active += p.weight
+		p.this.active += weight
 	}
 }
 
 func (c *Client) endWaiting() {
-	if p := &c.conn.worker.pace; c.waiting {
+	if c.waiting {
+		p, weight := c.countServed()
 		c.waiting = false
-		p.waiting -= p.weight
-		p.served += p.weight
+		p.waiting -= weight
 	}
+}
+
+// countServed returns the pace of c's pool, and what c counts for in it.
+func (c *Client) countServed() (p *pace, weight int) {
+	w, p := c.conn.worker, &c.pool.pace
+	if p.served += w.crowd; !p.listed {
+		p.listed, w.paces = true, append(w.paces, p)
+	}
+	return p, w.crowd
 }

@@ -182,6 +182,30 @@ func TestALargeRequestIsNotWithheld(t *testing.T) {
 	c.a.Expect(getA + set)
 }
 
+func TestABusyPoolNeverDelaysTheClientOfAnother(t *testing.T) {
+	c := gathering(t)
+	other := c.AddPool()
+	lone, own := c.ClientIn(other), c.Server("a").Accept()
+	c.Server("b").Accept()
+	c.writes = 0
+	if c.serve(160); c.Pause(0) != 0 || c.writes > 160/10 {
+		t.Errorf("a pause of %v and %d writes, want no pause, and the busy pool still to gather", c.Pause(0), c.writes)
+	}
+	for c.atServer != len(c.clients)-1 {
+		c.serve(1)
+	}
+	lone.Send(getA)
+	own.Expect(getA)
+	own.Send(ok)
+	lone.Expect(ok)
+
+	lone.Close()
+	c.receive()
+	if c.serve(100); c.Pause(0) == 0 {
+		t.Error("there is no pause once that client has left")
+	}
+}
+
 func TestALoneClientIsNotDelayedOnceTheCrowdHasGone(t *testing.T) {
 	c := gathering(t)
 	c.Advance(time.Millisecond)

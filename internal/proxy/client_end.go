@@ -92,7 +92,9 @@ func (c *Client) close() {
 	if c.admitted {
 		p.shared.clients.Add(-1)
 	}
-	p.stats.ClientConnections--
+	if p.stats.ClientConnections--; p.stats.ClientConnections == 0 {
+		w.poolsWithClients--
+	}
 	w.hasRemoved = w.hasRemoved || p.removed
 	if c.faulty {
 		p.stats.ClientErr++

@@ -57,6 +57,8 @@ type LocalPool struct {
 	commandCounts []int64
 	sampler       *insight.Sampler // nil unless Options.Sample
 
+	pace pace
+
 	removed   bool
 	accepted  uint32
 	complaint rateLimit
@@ -139,7 +141,9 @@ func (p *LocalPool) addClient(peer Peer, serial uint32) *Client {
 	c.conn.touch()
 	w.clients = append(w.clients, c)
 	w.clientCount.Add(1)
-	p.stats.ClientConnections++
+	if p.stats.ClientConnections++; p.stats.ClientConnections == 1 {
+		w.poolsWithClients++
+	}
 	if w.draining || p.removed {
 		c.endInput()
 	}

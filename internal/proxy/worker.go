@@ -81,7 +81,10 @@ type Worker struct {
 
 	holding, throttled, lingering, napping waitList
 
-	pace pace
+	paces            []*pace // of the pools that may be batching
+	pause            time.Duration
+	poolsWithClients int
+	crowd            int // see Options.Crowd
 
 	pushedBytes int64 // in this turn
 	behind      bool  // a backend has put input aside: see pushedEnough
@@ -120,7 +123,7 @@ func NewWorker(o Options) *Worker {
 		throttled:   waitList{delay: throttleTime},
 		lingering:   waitList{delay: lingerQuiet},
 		napping:     waitList{delay: napTime},
-		pace:        pace{weight: max(o.Crowd, 1)},
+		crowd:       max(o.Crowd, 1),
 		backendsDue: Never,
 		sweepDue:    Never,
 	}
@@ -134,7 +137,10 @@ func NewWorker(o Options) *Worker {
 
 // Begin starts a turn.
 func (w *Worker) Begin(now time.Duration) {
-	w.now, w.pushedBytes, w.pace.served = now, 0, 0
+	w.now, w.pushedBytes = now, 0
+	for _, p := range w.paces {
+		p.served = 0
+	}
 	// A deadline gets one grace, so that timeouts work on an overloaded worker too.
 	if late := now - w.backendsDue; late > heldUpTime && w.backendsDue > w.graceUntil {
 		w.graceUntil = now + min(late, maxGraceTime)
@@ -199,7 +205,7 @@ func (w *Worker) Settle() {
 	}
 	w.checkMemory()
 	w.admitUploads()
-	w.pace.plan(w.now)
+	w.planBatches()
 }
 
 // Deadline is when the next turn must begin even if no socket has news. It is
@@ -212,7 +218,7 @@ func (w *Worker) Deadline() time.Duration {
 		return w.now
 	}
 	return min(w.holding.due(), w.throttled.due(), w.lingering.due(), w.napping.due(),
-		max(w.backendsDue, w.graceUntil), w.sweepDue, w.memoryDue(), w.uploadsDue(), w.transfersDue(), w.pace.due(w.now))
+		max(w.backendsDue, w.graceUntil), w.sweepDue, w.memoryDue(), w.uploadsDue(), w.transfersDue(), w.batchesDue())
 }
 
 func (w *Worker) expireBackends() {

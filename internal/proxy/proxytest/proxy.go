@@ -154,12 +154,24 @@ func (p *Proxy) Client() *Conn { return p.ClientOn(0) }
 
 // ClientOn connects a client to the worker with that index. Clients appear in
 // the log as 127.0.0.1:1, 127.0.0.1:2 and so on.
-func (p *Proxy) ClientOn(index int) *Conn {
+func (p *Proxy) ClientOn(index int) *Conn { return p.connect(index, 0) }
+
+// AddPool adds a second Redis pool over the same servers, and returns its index.
+func (p *Proxy) AddPool() int {
+	second := proxy.NewPool(p.Topology, redis.New())
+	p.Each(func(w *proxy.Worker) { w.AddPool(second) })
+	return 1
+}
+
+// ClientIn connects a client of that pool to the first worker.
+func (p *Proxy) ClientIn(pool int) *Conn { return p.connect(0, pool) }
+
+func (p *Proxy) connect(index, pool int) *Conn {
 	p.clients++
 	peer := proxy.Peer{AddrPort: netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), uint16(p.clients))}
 	w := p.workers[index]
 	w.begin()
-	c := w.newConn("client "+peer.String(), w.core.Accept(0, peer))
+	c := w.newConn("client "+peer.String(), w.core.Accept(pool, peer))
 	p.run()
 	return c
 }
