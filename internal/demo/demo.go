@@ -24,9 +24,9 @@ import (
 const DefaultAddress = "127.0.0.1:22121"
 
 const (
-	adminAddress = "127.0.0.1:9122"
-	anyPort      = "127.0.0.1:0"
-	warningsOnly = logging.DefaultVerbosity - 1
+	defaultAdminAddress = "127.0.0.1:9122"
+	anyPort             = "127.0.0.1:0"
+	warningsOnly        = logging.DefaultVerbosity - 1
 )
 
 // Placement goes by these names, not by the ports, so every run shows the same spread.
@@ -37,6 +37,10 @@ var birds = []string{"blackbird", "chaffinch", "dunnock", "goldcrest", "kestrel"
 // Run serves the demo until ctx ends, at address or, if that is taken, on a
 // free port. It tells its story on out and the proxy's warnings on logOut.
 func Run(ctx context.Context, address string, out, logOut io.Writer) error {
+	return run(ctx, address, defaultAdminAddress, out, logOut)
+}
+
+func run(ctx context.Context, address, adminAddress string, out, logOut io.Writer) error {
 	log := logging.Text.New(logOut, warningsOnly)
 	defer log.Close()
 
@@ -50,7 +54,7 @@ func Run(ctx context.Context, address string, out, logOut io.Writer) error {
 		defer s.stop()
 		shards = append(shards, s)
 	}
-	proxy, err := startProxy(address, shards, log.Logger)
+	proxy, err := startProxy(address, adminAddress, shards, log.Logger)
 	if err != nil {
 		return err
 	}
@@ -71,7 +75,7 @@ func Run(ctx context.Context, address string, out, logOut io.Writer) error {
 	return nil
 }
 
-func startProxy(address string, shards []shard, log *slog.Logger) (*daemon.Proxy, error) {
+func startProxy(address, adminAddress string, shards []shard, log *slog.Logger) (*daemon.Proxy, error) {
 	text := fmt.Sprintf("demo:\n  listen: %s\n  redis: true\n  hash_tag: \"{}\"\n  servers:\n", address)
 	for i, s := range shards {
 		text += fmt.Sprintf("    - %s:1 %s\n", s.address, shardNames[i])

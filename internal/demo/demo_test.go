@@ -40,7 +40,8 @@ var addressPattern = regexp.MustCompile(`127\.0\.0\.1:\d+`)
 func runDemo(t *testing.T, address string) (story string, stop func()) {
 	ctx, cancel := context.WithCancel(t.Context())
 	out, done := make(writes, 2), make(chan error, 1)
-	go func() { done <- Run(ctx, address, out, t.Output()) }()
+	admin := testbed.TCP(t).String() // another package's demo may take the usual port at any time
+	go func() { done <- run(ctx, address, admin, out, t.Output()) }()
 	select {
 	case story = <-out:
 	case err := <-done:
