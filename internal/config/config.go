@@ -24,6 +24,8 @@ type Config struct {
 	// Files has the absolute path of every file that was read: the configuration
 	// itself if it came from Load, then secrets and certificates.
 	Files []string
+	// Before has what stat said of each of the other files just before it was read.
+	Before map[string]fs.FileInfo
 }
 
 // A Pool is a listener and the servers behind it.

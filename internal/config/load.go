@@ -72,7 +72,7 @@ func parseWith(name string, data []byte, mode loadMode) (*Config, error) {
 		return nil, errors.New(strings.Join(l.errors.format(name), "\n"))
 	}
 	slices.SortFunc(pools, func(a, b *Pool) int { return placement.CompareNames(a.Name, b.Name) })
-	return &Config{Pools: pools, Warnings: l.warnings.format(name), Files: l.files}, nil
+	return &Config{Pools: pools, Warnings: l.warnings.format(name), Files: l.files, Before: l.before}, nil
 }
 
 // A loader walks one document and collects what is wrong with it.
@@ -81,8 +81,9 @@ type loader struct {
 	pool             string // the pool being read, for messages
 
 	mode     loadMode
-	dir      string            // where relative paths start
-	files    []string          // in the order read
+	dir      string   // where relative paths start
+	files    []string // in the order read
+	before   map[string]fs.FileInfo
 	contents map[string][]byte // of files, so that pools which share one see one version
 
 	aliased   map[*yaml.Node]bool     // nodes that some alias refers to

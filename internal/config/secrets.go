@@ -3,6 +3,7 @@ package config
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -106,6 +107,10 @@ func (v value) file(what string) (data []byte, ok bool) {
 	if data, ok = l.contents[path]; ok {
 		return data, true
 	}
+	if l.before == nil {
+		l.before = map[string]fs.FileInfo{}
+	}
+	l.before[path], _ = os.Stat(path) // reading reports any error
 	data, err := readRegularFile(path)
 	if err != nil {
 		v.errorf("%s: cannot read %s: %v%s", v.key, v, withoutPath(err), origin)

@@ -37,7 +37,7 @@ func (s *supervisor) start() error {
 	if err != nil {
 		return err
 	}
-	s.watcher.follow(cfg.Files)
+	s.watcher.follow(cfg)
 	s.logWarnings(cfg)
 	opts := PrepareRuntime(s.Options)
 	if s.previous != nil {
@@ -155,7 +155,7 @@ func (s *supervisor) reload(cause string, retry bool) {
 		}
 		return
 	}
-	s.watcher.follow(cfg.Files)
+	s.watcher.follow(cfg)
 	s.logWarnings(cfg)
 	logMoves(s.log.Logger, before, cfg)
 	s.log.Info("reloaded", "cause", cause, "pools", len(cfg.Pools))

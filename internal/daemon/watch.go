@@ -6,6 +6,8 @@ import (
 	"os"
 	"path/filepath"
 	"time"
+
+	"nuthatch/internal/config"
 )
 
 const (
@@ -62,13 +64,14 @@ func (w *watcher) loading() {
 	w.seen, w.ticks, w.failing = w.loaded, 0, true
 }
 
-// follow says that the load succeeded, and which files it read.
-func (w *watcher) follow(files []string) {
+// follow says that cfg was loaded. A file that it names for the first time may have
+// changed again since it was read.
+func (w *watcher) follow(cfg *config.Config) {
 	loaded := stamps{}
-	for _, path := range files {
+	for _, path := range cfg.Files {
 		info, known := w.loaded[path]
 		if !known {
-			info, _ = os.Stat(path)
+			info = cfg.Before[path]
 		}
 		loaded[path] = info
 	}

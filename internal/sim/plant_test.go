@@ -53,7 +53,7 @@ var bugs = []bug{
 	{"a key goes to the wrong server", "proxy/scatter.go",
 		"len(s.Groups) > 0 && !c.Sharded()", "len(s.Groups) > 2"},
 	{"output is freed under the kernel", "proxy/conn.go",
-		"c.outputPool().Charge(-c.out.Held())", "c.out.Release(c.outputPool())"},
+		"c.outputPool().Charge(-c.outputHeld())", "c.out.Release(c.outputPool())"},
 	{"a half-close drops replies", "proxy/client_end.go",
 		"return c.owed == 0 && c.conn.out.Len() == 0", "return c.conn.out.Len() == 0"},
 	{"new input overtakes the stash", "proxy/client_serve.go",
@@ -138,6 +138,12 @@ var bugs = []bug{
 		"!b.pool.worker.closed &&", ""},
 	{"a watch in flight stays on the old owner", "proxy/redis/transaction.go",
 		"(*session)(m).watchMoved()", "false"},
+	{"a client changes workers while it is owed replies", "proxy/handover.go",
+		"c.owed == 0 && c.postponed == notPostponed", "c.postponed == notPostponed"},
+	{"a transferred client loses its dialect", "proxy/transfer.go",
+		"p.lane(t.dialect)", "p.lanes[0]"},
+	{"a resting worker keeps its connections", "proxy/transfer.go",
+		"b.leave()", "_ = b"},
 }
 
 var finding = regexp.MustCompile(`seed \d+ \(\w+\) at .*`)
