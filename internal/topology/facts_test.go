@@ -39,6 +39,7 @@ func TestFactsComeFromWhicheverServersGiveThem(t *testing.T) {
 		t.Fatalf("unasked, there are facts or %d questions", got-questions-1)
 	}
 
+	began := Now() // the first facts bring the first reading of COMMAND
 	facts := awaitFacts(t, p, false, func(f *Facts) bool { return len(f.Info) == 1 && f.Config != nil })
 	if facts.Version == "" || facts.Info[0]["db0"] == "" || facts.Commands == nil {
 		t.Errorf("facts %+v", facts)
@@ -47,7 +48,6 @@ func TestFactsComeFromWhicheverServersGiveThem(t *testing.T) {
 		t.Errorf("settings %v", c)
 	}
 
-	began := Now()
 	rounds := map[*Facts]bool{}
 	awaitFacts(t, p, true, func(f *Facts) bool {
 		rounds[f] = true
